@@ -1,0 +1,1 @@
+"""Forecasts of UK inflation from the price quotes behind the CPI."""

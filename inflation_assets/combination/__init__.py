@@ -1,0 +1,1 @@
+"""Combine the experts' forecasts, and explain the result."""

@@ -1,0 +1,1 @@
+"""Measure accuracy, and test whether one forecast beats another."""

@@ -1,0 +1,1 @@
+"""The forecasters: their rolling fits and real-time tuning."""

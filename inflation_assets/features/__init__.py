@@ -1,0 +1,1 @@
+"""Encode each month as a fixed set of statistics."""

@@ -1,0 +1,1 @@
+"""Dagster assets, jobs and sensors. No other package imports Dagster."""

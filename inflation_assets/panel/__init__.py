@@ -1,0 +1,1 @@
+"""Turn price quotes into a cleaned, weighted panel of price changes."""

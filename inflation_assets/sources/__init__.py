@@ -1,0 +1,1 @@
+"""Recognise, read and download publishers' files, and simulate them."""

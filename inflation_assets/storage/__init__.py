@@ -1,0 +1,1 @@
+"""Table schemas, the Parquet store, hashes and the DuckDB catalogue."""
