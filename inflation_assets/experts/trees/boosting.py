@@ -1,0 +1,106 @@
+"""Grow the trees, in XGBoost's float32 arithmetic. Only predictions are kept, never the trees themselves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from inflation_assets.arrays import Array
+from inflation_assets.compiled import inner_kernel, kernel
+from inflation_assets.experts.trees.lanes import MAX_ROWS, Lanes, sort_lanes
+from inflation_assets.experts.trees.screening import new_screen
+from inflation_assets.experts.trees.search import NO_SPLIT, Moments, Search, best_split
+from inflation_assets.experts.trees.shortlists import new_shortlists
+from inflation_assets.simd import lowest_bit
+
+MAX_DEPTH = 6
+
+PENDING = np.dtype([("low", np.int64), ("high", np.int64), ("depth", np.int64), ("has_new_row", np.int64)])
+
+
+class Scratch(NamedTuple):
+    gradients: Array
+    rows: Array
+    pending: Array  # A stack of the nodes still to grow.
+
+
+def forecast_paths(x_train: Array, y_train: Array, x_new: Array, rates: Array, trees: int) -> Array:
+    """The new row's forecast after each tree, as learning rates x trees. All inputs are float32."""
+    lanes = sort_lanes(x_train, x_new)
+    screen = new_screen(lanes)
+    size = len(y_train)
+    scratch = Scratch(np.empty(size), np.empty(size, np.int64), np.empty(MAX_DEPTH + 1, PENDING))
+    # The last column is the new row.
+    predictions = np.full((len(rates), size + 1), y_train.mean(dtype=np.float64), np.float32)
+    paths = np.empty((len(rates), trees), np.float32)
+    # Paths with equal rate x trees have similar gradients, so taking them in that order shares shortlists.
+    schedule = np.argsort(np.outer(rates, np.arange(trees)), axis=None, kind="stable")
+    _boost(Search(lanes, screen, new_shortlists(screen)), scratch, y_train, rates, schedule, predictions, paths)
+    return paths
+
+
+@kernel
+def _boost(
+    search: Search, scratch: Scratch, y: Array, rates: Array, schedule: Array, predictions: Array, paths: Array
+) -> None:
+    for turn in schedule:
+        path, tree = divmod(turn, paths.shape[1])
+        for row in range(len(y)):
+            scratch.gradients[row] = predictions[path, row] - y[row]
+        _add_tree(search, scratch, rates[path], predictions[path])
+        paths[path, tree] = predictions[path, len(y)]
+
+
+@inner_kernel
+def _add_tree(search: Search, scratch: Scratch, rate: np.float32, predictions: Array) -> None:
+    size, pending = len(scratch.rows), scratch.pending
+    _push(pending, 0, _first_bits(size), _first_bits(size - 64), 0, True)
+    top = 0
+    while top >= 0:
+        low, high = pending[top].low, pending[top].high
+        depth, has_new_row = pending[top].depth, pending[top].has_new_row != 0
+        moments = _list_rows(low, high, scratch.gradients, scratch.rows)
+        rows = scratch.rows[: moments.size]
+        winner = NO_SPLIT if depth == MAX_DEPTH else best_split(search, low, high, rows, scratch.gradients, moments)
+        if winner == NO_SPLIT:
+            leaf = np.float32(-moments.total / (moments.size + 1)) * rate
+            for row in rows:
+                predictions[row] += leaf
+            if has_new_row:
+                predictions[size] += leaf
+            top -= 1
+        else:
+            side_low, side_high, takes_new_row = _prefix(search.lanes, search.lists.splits[winner].cut)
+            _push(pending, top, low & side_low, high & side_high, depth + 1, has_new_row and takes_new_row)
+            top += 1
+            _push(pending, top, low & ~side_low, high & ~side_high, depth + 1, has_new_row and not takes_new_row)
+
+
+@inner_kernel
+def _prefix(lanes: Lanes, cut: int) -> tuple[int, int, bool]:
+    lane, rank = cut // MAX_ROWS, cut % MAX_ROWS
+    return lanes.prefixes[lane, rank, 0], lanes.prefixes[lane, rank, 1], lanes.new_ranks[lane] <= rank
+
+
+@inner_kernel
+def _list_rows(low: int, high: int, gradients: Array, rows: Array) -> Moments:
+    size, total, squares = 0, 0.0, 0.0
+    for first_row, word in ((0, low), (64, high)):
+        while word:
+            row = first_row + lowest_bit(word)
+            word &= word - 1
+            rows[size] = row
+            size += 1
+            total += gradients[row]
+            squares += gradients[row] * gradients[row]
+    return Moments(size, total, squares)
+
+
+@inner_kernel
+def _push(pending: Array, top: int, low: int, high: int, depth: int, has_new_row: bool) -> None:
+    node = pending[top]
+    node.low, node.high, node.depth, node.has_new_row = low, high, depth, has_new_row
+
+
+@inner_kernel
+def _first_bits(count: int) -> int:
+    return -1 if count >= 64 else (1 << max(count, 0)) - 1

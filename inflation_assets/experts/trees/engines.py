@@ -1,0 +1,80 @@
+"""One interface to both tree engines. XGBoost is the definition, and the kernel its accelerator."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from inflation_assets.arrays import Array, Floats
+from inflation_assets.errors import InputError
+
+Engine = Literal["fast", "xgboost"]
+
+
+def boosted_forecasts(
+    x_train: ArrayLike,
+    y_train: ArrayLike,
+    x_new: ArrayLike,
+    *,
+    learning_rates: Sequence[float],
+    tree_counts: Sequence[int],
+    engine: Engine = "fast",
+) -> Floats:
+    """Forecast one row with XGBoost's default trees, for every learning rate and number of trees.
+
+    Args:
+        x_train: Rows x columns. NaN is a missing value.
+        y_train: One finite target for each row.
+        x_new: The row to forecast.
+        learning_rates: Each above 0 and at most 1.
+        tree_counts: Positive whole numbers, in any order.
+        engine: Both give the same forecasts. "fast" hands over to XGBoost above 128 rows.
+
+    Returns:
+        An array of learning rates x tree counts.
+
+    Raises:
+        ValueError: If shapes disagree, or a value is out of range.
+    """
+    from inflation_assets.experts.trees.boosting import forecast_paths
+    from inflation_assets.experts.trees.lanes import MAX_ROWS
+
+    with np.errstate(over="ignore"):
+        x, y, new = (np.array(values, dtype=np.float32, order="C") for values in (x_train, y_train, x_new))
+    new = new[0] if new.ndim == 2 and len(new) == 1 else new
+    rates, counts = np.array(learning_rates, dtype=np.float32), np.asarray(tree_counts)
+    _check(x, y, new, rates, counts)
+    if engine not in ("fast", "xgboost"):
+        raise InputError(f"The engine is 'fast' or 'xgboost', not {engine!r}.")
+    # The kernel's bounds assume that no float32 gain overflows.
+    if engine == "xgboost" or len(y) > MAX_ROWS or np.abs(y).max() > 1e12:
+        return xgboost_forecasts(x, y, new, rates, counts)
+    return forecast_paths(x, y, new, rates, int(counts.max()))[:, counts - 1].astype(np.float64)
+
+
+def xgboost_forecasts(x: Array, y: Array, new: Array, rates: Array, counts: Array, method: str = "hist") -> Floats:
+    """One fit for each rate, on one thread. Smaller tree counts are read off it."""
+    import xgboost
+
+    training, row = xgboost.DMatrix(x, y, nthread=1), xgboost.DMatrix(new[None, :], nthread=1)
+    forecasts = []
+    for rate in rates:
+        options = {"eta": float(rate), "tree_method": method, "nthread": 1}
+        model = xgboost.train(options, training, num_boost_round=int(counts.max()))
+        forecasts.append([model.predict(row, iteration_range=(0, int(count)))[0] for count in counts])
+    return np.array(forecasts, dtype=np.float64)
+
+
+def _check(x: Array, y: Array, new: Array, rates: Array, counts: Array) -> None:
+    if x.ndim != 2 or x.size == 0 or y.shape != x.shape[:1] or new.shape != x.shape[1:]:
+        raise InputError(
+            "x_train must be rows x columns, with one y_train for each row and one x_new for each column. "
+            f"The shapes are {x.shape}, {y.shape} and {new.shape}."
+        )
+    if not np.isfinite(y).all() or np.isinf(x).any() or np.isinf(new).any():
+        raise InputError("Targets must be finite, and features finite or NaN.")
+    if rates.ndim != 1 or rates.size == 0 or not ((rates > 0) & (rates <= 1)).all():
+        raise InputError("Give one or more learning rates, each above 0 and at most 1.")
+    if counts.ndim != 1 or counts.size == 0 or counts.dtype.kind not in "iu" or counts.min() < 1:
+        raise InputError("Give one or more tree counts, each a positive whole number.")

@@ -1,0 +1,163 @@
+"""Find the split that XGBoost would choose, while scoring very few.
+
+Strength (see `screening`) is the size of a linear function of the gradients. So if today's gradients are
+c times a snapshot plus a remainder, no split is stronger than |c| times its strength then, plus the
+`_reach` of the remainder. Approximations only ever rule splits out: the choice uses XGBoost's arithmetic.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from inflation_assets.arrays import Array
+from inflation_assets.compiled import inner_kernel
+from inflation_assets.experts.trees.lanes import Lanes
+from inflation_assets.experts.trees.screening import Screen, collect_hits, screen_node
+from inflation_assets.experts.trees.shortlists import NOT_LISTED, Shortlists, find_node, list_splits
+from inflation_assets.simd import count_bits, lowest_bit
+
+MIN_GAIN = np.float32(1e-6)
+NO_SPLIT = -1
+
+ROUNDING = 2e-4
+"""Allowance for float32 error, as a share of the gradients' reach. The error itself is under a fifth of it."""
+
+MARGIN = 0.05
+"""How far below the best split a shortlist goes, on the same scale. It sets speed, never the result."""
+
+
+class Search(NamedTuple):
+    lanes: Lanes
+    screen: Screen
+    lists: Shortlists
+
+
+class Moments(NamedTuple):
+    size: int
+    total: float
+    squares: float
+
+
+@inner_kernel
+def best_split(search: Search, low: int, high: int, rows: Array, gradients: Array, moments: Moments) -> int:
+    """The position in `search.lists.splits` of the node's split, or NO_SPLIT if it is a leaf."""
+    if moments.size < 2 or _reach(moments) * (1 + ROUNDING) < _strength_needed(moments, MIN_GAIN):
+        return NO_SPLIT
+    node = find_node(search.lists, low, high, len(rows), len(search.screen.hits))
+    snapshot = search.lists.snapshots[node.snapshot : node.snapshot + len(rows)]
+    margin = MARGIN
+    while True:
+        if node.cutoff != NOT_LISTED:
+            winner, is_certain = _try_shortlist(search.lists.splits, node, snapshot, rows, gradients, moments)
+            if is_certain:
+                return winner
+        _renew_shortlist(search, node, snapshot, rows, gradients, moments, margin)
+        margin *= 2
+
+
+@inner_kernel
+def _renew_shortlist(
+    search: Search, node: Any, snapshot: Array, rows: Array, gradients: Array, moments: Moments, margin: float
+) -> None:
+    lanes, screen, lists = search
+    size = len(rows)
+    if node.stop == lists.used[1]:
+        lists.used[1] = node.first
+    strongest = np.sqrt((size + 2) * screen_node(lanes, screen, rows, gradients, snapshot))
+    total = squares = 0.0
+    for index, row in enumerate(rows):
+        screen.by_row[row] = snapshot[index]
+        total += snapshot[index]
+        squares += np.float64(snapshot[index]) ** 2
+    reach = _reach(Moments(size, total, squares))
+    needed = _strength_needed(moments, MIN_GAIN) * reach / _reach(moments)
+    node.cutoff = max(max(strongest, needed) - margin * reach, 0.0)
+    hits = collect_hits(lanes, screen, rows, max(node.cutoff**2 / (size + 2), 0.0))
+    list_splits(lanes, lists, node, size, screen.hits[:hits])
+    for split in lists.splits[node.first : node.stop]:
+        count, side = _side(split, screen.by_row)
+        excess = side - total * (count + 1) / (size + 2)
+        split.strength = abs(excess) * np.sqrt((size + 2) / ((count + 1) * (size - count + 1)))
+
+
+@inner_kernel
+def _try_shortlist(
+    splits: Array, node: Any, snapshot: Array, rows: Array, gradients: Array, moments: Moments
+) -> tuple[int, bool]:
+    """The best listed split, and whether every unlisted one is sure to be worse."""
+    scale, drift = _drift(snapshot, rows, gradients, moments)
+    winner, best_gain = NO_SPLIT, MIN_GAIN
+    needed = _strength_needed(moments, best_gain) - drift
+    for position in range(node.first, node.stop):
+        split = splits[position]
+        if scale * split.strength < needed:
+            continue
+        gain = _exact_gain(split, gradients, moments)
+        if gain > best_gain or (gain == best_gain and winner != NO_SPLIT and split.cut < splits[winner].cut):
+            winner, best_gain = position, gain
+            needed = _strength_needed(moments, best_gain) - drift
+    if winner != NO_SPLIT:
+        # Tried first next time, the winner rules out most of the others at once.
+        _swap(splits[winner], splits[node.first])
+        winner = node.first
+    return winner, node.cutoff == 0 or scale * node.cutoff < needed
+
+
+@inner_kernel
+def _drift(snapshot: Array, rows: Array, gradients: Array, moments: Moments) -> tuple[float, float]:
+    """Fit the gradients as c times the snapshot. Returns |c|, and what the remainder can add to a strength."""
+    total = squares = cross = 0.0
+    for index, row in enumerate(rows):
+        old = np.float64(snapshot[index])
+        total += old
+        squares += old * old
+        cross += old * gradients[row]
+    mean_weight = (1 - 0.5 / moments.size) / moments.size
+    scale = (cross - mean_weight * total * moments.total) / (squares - mean_weight * total * total)
+    remainder = Moments(
+        moments.size, moments.total - scale * total, moments.squares - 2 * scale * cross + scale * scale * squares
+    )
+    return abs(scale), _reach(remainder) + ROUNDING * _reach(moments)
+
+
+@inner_kernel
+def _reach(moments: Moments) -> float:
+    """No split is stronger than this: the centred gradients' length, plus what their mean adds through lambda."""
+    mean = moments.total / moments.size
+    return np.sqrt(max(moments.squares - mean * moments.total, 0.0)) + 0.71 * abs(mean)
+
+
+@inner_kernel
+def _strength_needed(moments: Moments, gain: Any) -> float:
+    return np.sqrt(gain + moments.total**2 / ((moments.size + 1) * (moments.size + 2)))
+
+
+@inner_kernel
+def _exact_gain(split: Any, gradients: Array, moments: Moments) -> Any:
+    count, side = _side(split, gradients)
+    both = _leaf_score(side, count) + _leaf_score(moments.total - side, moments.size - count)
+    return both - _leaf_score(moments.total, moments.size)
+
+
+@inner_kernel
+def _leaf_score(total: float, count: int) -> Any:
+    return np.float32(total * total) / np.float32(count + 1)
+
+
+@inner_kernel
+def _side(split: Any, gradients: Array) -> tuple[int, float]:
+    """How many rows are on the split's smaller side, and the sum of their gradients."""
+    total = 0.0
+    for first_row, word in ((0, split.low), (64, split.high)):
+        while word:
+            total += gradients[first_row + lowest_bit(word)]
+            word &= word - 1
+    return count_bits(split.low) + count_bits(split.high), total
+
+
+@inner_kernel
+def _swap(one: Any, other: Any) -> None:
+    one.low, other.low = other.low, one.low
+    one.high, other.high = other.high, one.high
+    one.strength, other.strength = other.strength, one.strength
+    one.cut, other.cut = other.cut, one.cut

@@ -1,0 +1,135 @@
+"""Vectors of 32 numbers for Numba kernels, and two bit counts.
+
+Numba vectorises only innermost loops, through memory. A `Vector` stays in registers across an outer loop.
+The code is generic LLVM, which each processor splits into the widest instructions it has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 32
+_INDEX = ir.IntType(32)
+
+
+class Vector(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), WIDTH))
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+    data = context.make_array(array_type)(context, builder, array).data
+    vector = context.get_value_type(Vector(array_type.dtype))
+    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """`array.ravel()[start : start + WIDTH]`, of a contiguous array."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=1)
+
+    return Vector(array.dtype)(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
+
+    return types.void(array, types.intp, Vector(array.dtype)), emit
+
+
+@intrinsic
+def repeat(_: Any, number: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        first = builder.insert_element(empty, values[0], _INDEX(0))
+        return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
+
+    return Vector(number)(number), emit
+
+
+@intrinsic
+def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    return chosen(condition, chosen, otherwise), lambda _, builder, __, values: builder.select(*values)
+
+
+@intrinsic
+def to_float(_: Any, integers: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sitofp(values[0], context.get_value_type(signature.return_type))
+
+    return Vector(types.float32)(integers), emit
+
+
+@intrinsic
+def look_up(_: Any, table: Any, positions: Any) -> Any:
+    """`table[positions % WIDTH]`. LLVM turns this pattern into one shuffle where the processor has it."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        wrapped = builder.and_(values[1], ir.Constant(values[1].type, [WIDTH - 1] * WIDTH))
+        result = ir.Constant(values[0].type, ir.Undefined)
+        for lane in map(_INDEX, range(WIDTH)):
+            entry = builder.extract_element(values[0], builder.extract_element(wrapped, lane))
+            result = builder.insert_element(result, entry, lane)
+        return result
+
+    return table(table, positions), emit
+
+
+@intrinsic
+def to_bits(_: Any, condition: Any) -> Any:
+    """A whole number with one bit set for each lane where the condition holds."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        flags = builder.trunc(values[0], ir.VectorType(ir.IntType(1), WIDTH))
+        return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
+
+    return types.int64(condition), emit
+
+
+@intrinsic
+def count_bits(_: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, values: builder.ctpop(values[0])
+
+
+@intrinsic
+def lowest_bit(_: Any, word: Any) -> Any:
+    return types.int64(types.int64), lambda _, builder, __, values: builder.cttz(*values, cgutils.true_bit)
+
+
+def _define(symbol: Callable[..., Any], on_integers: str, on_floats: str, *comparison: str) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        instruction = on_floats if isinstance(left.dtype, types.Float) else on_integers
+        result = Vector(types.boolean) if comparison else left
+        return result(left, right), lambda _, build, __, values: getattr(build, instruction)(*comparison, *values)
+
+    @overload(symbol)
+    def for_vectors(left: Any, right: Any) -> Any:
+        def implementation(left: Any, right: Any) -> Any:
+            return apply(left, right)
+
+        return implementation if isinstance(left, Vector) and left == right else None
+
+
+_define(operator.add, "add", "fadd")
+_define(operator.sub, "sub", "fsub")
+_define(operator.mul, "mul", "fmul")
+_define(operator.truediv, "sdiv", "fdiv")
+_define(operator.and_, "and_", "and_")
+_define(operator.le, "icmp_signed", "fcmp_ordered", "<=")
