@@ -69,11 +69,15 @@ def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @intrinsic
-def to_float(_: Any, integers: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.sitofp(values[0], context.get_value_type(signature.return_type))
+def multiply_high(_: Any, left: Any, right: Any) -> Any:
+    """`left * right >> 16`, reading both as unsigned 16-bit numbers."""
 
-    return Vector(types.float32)(integers), emit
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(32), WIDTH)
+        product = builder.mul(*(builder.zext(value, wide) for value in values))
+        return builder.trunc(builder.lshr(product, ir.Constant(wide, [16] * WIDTH)), values[0].type)
+
+    return left(left, right), emit
 
 
 @intrinsic
@@ -130,6 +134,5 @@ def _define(symbol: Callable[..., Any], on_integers: str, on_floats: str, *compa
 _define(operator.add, "add", "fadd")
 _define(operator.sub, "sub", "fsub")
 _define(operator.mul, "mul", "fmul")
-_define(operator.truediv, "sdiv", "fdiv")
 _define(operator.and_, "and_", "and_")
 _define(operator.le, "icmp_signed", "fcmp_ordered", "<=")

@@ -3,6 +3,8 @@
 Months are first-of-month dates. A value that the file does not give is null.
 """
 
+from collections.abc import Iterable
+from dataclasses import dataclass
 from enum import StrEnum
 
 import pyarrow as pa
@@ -13,6 +15,10 @@ class Kind(StrEnum):
     ITEM_INDICES = "item_indices"
     FRAMEWORK = "framework"
     SERIES = "series"
+    FEATURES = "features"
+    FORECASTS = "forecasts"
+    ANNOUNCEMENTS = "announcements"
+    BANK_FORECASTS = "bank_forecasts"
 
 
 CPI_SERIES = "D7BT"
@@ -43,6 +49,7 @@ SCHEMAS = {
             "description": pa.string(),
             "cpi_index": pa.float64(),
             "cpi_weight": pa.float64(),
+            "coicop_class": pa.int32(),  # Segment files carry it from 2026.
         }
     ),
     Kind.FRAMEWORK: pa.schema(
@@ -58,8 +65,56 @@ SCHEMAS = {
         {
             "series": pa.string(),
             "month": pa.date32(),
+            "day": pa.int32(),  # Only in daily and weekly series.
             "value": pa.float64(),
             "transform": pa.int32(),  # The FRED-MD code, 1 to 7.
         }
     ),
+    Kind.FEATURES: pa.schema(
+        {"month": pa.date32(), "category": pa.string(), "statistic": pa.string(), "value": pa.float64()}
+    ),
+    Kind.FORECASTS: pa.schema(
+        {
+            "model": pa.string(),
+            "origin_month": pa.date32(),
+            "horizon": pa.int32(),
+            "target_month": pa.date32(),
+            "forecast": pa.float64(),
+            "actual": pa.float64(),
+        }
+    ),
+    Kind.ANNOUNCEMENTS: pa.schema(
+        {
+            "known_month": pa.date32(),
+            "effective_month": pa.date32(),
+            "effect": pa.float64(),  # Percentage points on that month's rate.
+            "name": pa.string(),
+        }
+    ),
+    Kind.BANK_FORECASTS: pa.schema(
+        {
+            "source": pa.string(),
+            "vintage_quarter": pa.date32(),  # The quarter's first month.
+            "target_quarter": pa.date32(),
+            "annual_rate": pa.float64(),
+        }
+    ),
 }
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One table found in a file. Its batches can be taken once, before the next reading is asked for."""
+
+    kind: Kind
+    layout: str
+    name: str
+    batches: Iterable[pa.Table]
+    notes: list[str]  # What was passed over. Complete once the batches have been taken.
+
+
+def tidy(kind: Kind, **columns: object) -> pa.Table:
+    """A table of a kind, from the columns that a file gives."""
+    size = len(next(iter(columns.values())))  # type: ignore[arg-type]
+    schema = SCHEMAS[kind]
+    return pa.table([columns.get(field.name, pa.nulls(size, field.type)) for field in schema], schema=schema)

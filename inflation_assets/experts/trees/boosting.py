@@ -29,25 +29,21 @@ def forecast_paths(x_train: Array, y_train: Array, x_new: Array, rates: Array, t
     screen = new_screen(lanes)
     size = len(y_train)
     scratch = Scratch(np.empty(size), np.empty(size, np.int64), np.empty(MAX_DEPTH + 1, PENDING))
-    # The last column is the new row.
-    predictions = np.full((len(rates), size + 1), y_train.mean(dtype=np.float64), np.float32)
+    mean = np.cumsum(y_train.astype(np.float64) / size)[-1]  # Summed in XGBoost's order.
+    predictions = np.full((len(rates), size + 1), mean, np.float32)  # The last column is the new row.
     paths = np.empty((len(rates), trees), np.float32)
-    # Paths with equal rate x trees have similar gradients, so taking them in that order shares shortlists.
-    schedule = np.argsort(np.outer(rates, np.arange(trees)), axis=None, kind="stable")
-    _boost(Search(lanes, screen, new_shortlists(screen)), scratch, y_train, rates, schedule, predictions, paths)
+    _boost(Search(lanes, screen, new_shortlists(screen)), scratch, y_train, rates, predictions, paths)
     return paths
 
 
 @kernel
-def _boost(
-    search: Search, scratch: Scratch, y: Array, rates: Array, schedule: Array, predictions: Array, paths: Array
-) -> None:
-    for turn in schedule:
-        path, tree = divmod(turn, paths.shape[1])
-        for row in range(len(y)):
-            scratch.gradients[row] = predictions[path, row] - y[row]
-        _add_tree(search, scratch, rates[path], predictions[path])
-        paths[path, tree] = predictions[path, len(y)]
+def _boost(search: Search, scratch: Scratch, y: Array, rates: Array, predictions: Array, paths: Array) -> None:
+    for path, rate in enumerate(rates):
+        for tree in range(paths.shape[1]):
+            for row in range(len(y)):
+                scratch.gradients[row] = predictions[path, row] - y[row]
+            _add_tree(search, scratch, rate, predictions[path])
+            paths[path, tree] = predictions[path, len(y)]
 
 
 @inner_kernel

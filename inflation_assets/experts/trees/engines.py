@@ -29,7 +29,7 @@ def boosted_forecasts(
         x_new: The row to forecast.
         learning_rates: Each above 0 and at most 1.
         tree_counts: Positive whole numbers, in any order.
-        engine: Both give the same forecasts. "fast" hands over to XGBoost above 128 rows.
+        engine: Both give the same forecasts. "fast" hands over to XGBoost above 127 rows.
 
     Returns:
         An array of learning rates x tree counts.
@@ -48,7 +48,7 @@ def boosted_forecasts(
     if engine not in ("fast", "xgboost"):
         raise InputError(f"The engine is 'fast' or 'xgboost', not {engine!r}.")
     # The kernel's bounds assume that no float32 gain overflows.
-    if engine == "xgboost" or len(y) > MAX_ROWS or np.abs(y).max() > 1e12:
+    if engine == "xgboost" or len(y) >= MAX_ROWS or np.abs(y).max() > 1e12:
         return xgboost_forecasts(x, y, new, rates, counts)
     return forecast_paths(x, y, new, rates, int(counts.max()))[:, counts - 1].astype(np.float64)
 

@@ -13,7 +13,7 @@ from inflation_assets.compiled import kernel
 from inflation_assets.simd import WIDTH
 
 MAX_ROWS = 128
-"""A set of rows is two 64-bit words."""
+"""The kernel takes fewer rows than this: a set of them is two 64-bit words."""
 
 LAST = 255
 """The rank of a missing value."""

@@ -5,8 +5,8 @@ U = L - G (k + 1) / (m + 2), XGBoost's gain is
 
     (m + 2) U^2 / ((k + 1) (m - k + 1))  -  G^2 / ((m + 1) (m + 2)).
 
-Only the first term depends on the split. Its square root is the split's *strength*, and a *score* here
-is the first term without its factor m + 2.
+Only the first term depends on the split. Its square root is the split's *strength*. A *score* is a
+strength in whole numbers: |U| times a weight that is looked up from k.
 """
 
 from typing import Any, NamedTuple
@@ -16,14 +16,18 @@ import numpy as np
 from inflation_assets.arrays import Array
 from inflation_assets.compiled import inner_kernel
 from inflation_assets.experts.trees.lanes import MAX_ROWS, Lanes, aligned_zeros
-from inflation_assets.simd import WIDTH, load, lowest_bit, look_up, repeat, store, to_bits, to_float, where
+from inflation_assets.simd import WIDTH, load, lowest_bit, look_up, repeat, store, multiply_high, to_bits, where
 
-WALK_FROM = 28
+WALK_FROM = 24
 """Comparing all pairs of a node's rows is quicker below this size, and walking the sorted lanes above it."""
+
+SCORE_ERROR = 3
+"""A score is rounded down three times: in the offset, the weight and their product."""
 
 
 class Screen(NamedTuple):
     steps: Array  # [row]: what the row adds to U. Odd in the node and zero outside, so its last bit counts rows.
+    weights: Array  # [min(k, m - k)]: 65535 / sqrt((k + 1) (m - k + 1) / (m + 1)).
     scores: Array  # [block, entry, lane in block]: an entry is a row of the node, or a place in the lane.
     best: Array  # [1 + block, lane in block]: the lane's highest score. Row 0 is the highest over blocks.
     hits: Array  # The cuts that `collect_hits` found, each as lane * MAX_ROWS + rank.
@@ -34,39 +38,42 @@ def new_screen(lanes: Lanes) -> Screen:
     blocks, rows, _ = lanes.ranks.shape
     return Screen(
         steps=aligned_zeros((MAX_ROWS,), np.int16),
-        scores=aligned_zeros((blocks * rows * WIDTH,), np.float32),
-        best=aligned_zeros(((1 + blocks) * WIDTH,), np.float32),
+        weights=aligned_zeros((2 * WIDTH,), np.int16),
+        scores=aligned_zeros((blocks * rows * WIDTH,), np.int16),
+        best=aligned_zeros(((1 + blocks) * WIDTH,), np.int16),
         hits=np.zeros(blocks * rows * WIDTH, np.int32),
         by_row=np.zeros(rows),
     )
 
 
 @inner_kernel
-def screen_node(lanes: Lanes, screen: Screen, rows: Array, gradients: Array, rounded: Array) -> float:
-    """Score the node and return the highest score. `rounded` receives the rescaled gradients really used."""
-    offset = _round_gradients(screen.steps, rows, gradients, rounded)
-    highest = repeat(np.float32(0))
+def screen_node(lanes: Lanes, screen: Screen, rows: Array, offset: Any) -> float:
+    """Score the node and return about the highest strength."""
+    size = len(rows)
+    for count in range(min(size // 2 + 1, len(screen.weights))):
+        screen.weights[count] = int(65535 * np.sqrt((size + 1) / ((count + 1) * (size - count + 1))))
+    highest = repeat(np.int16(0))
     for block in range(len(lanes.ranks)):
-        if len(rows) < WALK_FROM:
-            best = _compare_pairs(lanes.ranks, screen.steps, screen.scores, block, rows, offset)
+        if size < WALK_FROM:
+            best = _compare_pairs(lanes.ranks, screen, block, rows, offset)
         else:
-            best = _walk_lanes(lanes.order, screen.steps, screen.scores, block, len(rows), offset)
+            best = _walk_lanes(lanes.order, screen, block, size, offset)
         store(screen.best, (block + 1) * WIDTH, best)
         highest = _larger(best, highest)
     store(screen.best, 0, highest)
-    top = 0.0
+    top = 0
     for score in screen.best[:WIDTH]:
         top = max(top, score)
-    return top
+    return top * _strength_per_score(size)
 
 
 @inner_kernel
-def collect_hits(lanes: Lanes, screen: Screen, rows: Array, lowest_score: float) -> int:
-    """List the cuts that reached a score in the last screening, and return their number."""
+def collect_hits(lanes: Lanes, screen: Screen, rows: Array, cutoff: float) -> int:
+    """List the cuts that may have reached a strength in the last screening, and return their number."""
     blocks, all_rows, _ = lanes.ranks.shape
     is_walked = len(rows) >= WALK_FROM
     entries = all_rows if is_walked else len(rows)
-    floor = repeat(np.float32(lowest_score))
+    floor = repeat(np.int16(min(cutoff / _strength_per_score(len(rows)) - SCORE_ERROR, 32767)))
     count = 0
     for block in range(blocks):
         if not to_bits(floor <= load(screen.best, (block + 1) * WIDTH)):
@@ -84,8 +91,11 @@ def collect_hits(lanes: Lanes, screen: Screen, rows: Array, lowest_score: float)
 
 
 @inner_kernel
-def _round_gradients(steps: Array, rows: Array, gradients: Array, rounded: Array) -> Any:
-    """Scale the gradients so that no partial sum leaves 16 bits. Returns G / (m + 2) on that scale."""
+def round_gradients(steps: Array, rows: Array, gradients: Array, rounded: Array) -> Any:
+    """Set the steps, scaled so that no partial sum leaves 16 bits, and return G / (m + 2) on that scale.
+
+    `rounded` receives the gradients that the steps stand for exactly.
+    """
     total = 0.0
     for row in rows:
         total += gradients[row]
@@ -102,52 +112,66 @@ def _round_gradients(steps: Array, rows: Array, gradients: Array, rounded: Array
         offset += steps[row] / 2
     for index, row in enumerate(rows):
         rounded[index] = steps[row] + offset
-    return np.float32(offset)
+    return np.int16(offset)
 
 
 @inner_kernel
-def _compare_pairs(ranks: Array, steps: Array, scores: Array, block: int, rows: Array, offset: Any) -> Any:
+def _compare_pairs(ranks: Array, screen: Screen, block: int, rows: Array, offset: Any) -> Any:
     """For each row, sum the rows that rank no higher."""
     size, start = len(rows), block * ranks.shape[1]
-    best = repeat(np.float32(0))
+    weights = load(screen.weights, 0)
+    best = nothing = repeat(np.int16(0))
     for entry in range(size):
         cut = load(ranks, (start + rows[entry]) * WIDTH)
-        total = count = repeat(np.int16(0))
+        excess, count = nothing - repeat(offset), nothing
         for row in rows:
-            is_inside = load(ranks, (start + row) * WIDTH) <= cut
-            total = where(is_inside, total + repeat(steps[row]), total)
-            count = where(is_inside, count + repeat(np.int16(1)), count)
-        score = _score(total, count, size, offset)
-        store(scores, (block * size + entry) * WIDTH, score)
+            step = where(load(ranks, (start + row) * WIDTH) <= cut, repeat(screen.steps[np.uint64(row)]), nothing)
+            excess = excess + step
+            count = count + (step & repeat(np.int16(1)))
+        smaller = _smaller(count, repeat(np.int16(size)) - count)
+        score = multiply_high(_larger(excess, nothing - excess), look_up(weights, smaller))
+        store(screen.scores, (block * size + entry) * WIDTH, score)
         best = _larger(score, best)
     return best
 
 
 @inner_kernel
-def _walk_lanes(order: Array, steps: Array, scores: Array, block: int, size: int, offset: Any) -> Any:
+def _walk_lanes(order: Array, screen: Screen, block: int, size: int, offset: Any) -> Any:
     """Keep running sums down each lane. Rows outside the node add nothing."""
-    first, second = load(steps, 0), load(steps, WIDTH)
-    third, fourth = load(steps, 2 * WIDTH), load(steps, 3 * WIDTH)
-    best = nothing = repeat(np.float32(0))
-    total = count = repeat(np.int16(0))
+    low_steps, high_steps = _load_table(screen.steps, 0), _load_table(screen.steps, 2 * WIDTH)
+    weights = _load_table(screen.weights, 0)
+    best = count = nothing = repeat(np.int16(0))
+    excess = nothing - repeat(offset)
     for place in range(block * order.shape[1], (block + 1) * order.shape[1]):
         rows = load(order, place * WIDTH)
-        low = where(_lacks(rows, WIDTH), look_up(first, rows), look_up(second, rows))
-        high = where(_lacks(rows, WIDTH), look_up(third, rows), look_up(fourth, rows))
-        step = where(_lacks(rows, 2 * WIDTH), low, high)
-        total = total + step
+        step = where(_lacks(rows, 2 * WIDTH), _look_up_64(low_steps, rows), _look_up_64(high_steps, rows))
+        excess = excess + step
         count = count + (step & repeat(np.int16(1)))
-        score = where(_lacks(rows, MAX_ROWS), _score(total, count, size, offset), nothing)
-        store(scores, place * WIDTH, score)
+        weight = _look_up_64(weights, _smaller(count, repeat(np.int16(size)) - count))
+        score = where(_lacks(rows, MAX_ROWS), multiply_high(_larger(excess, nothing - excess), weight), nothing)
+        store(screen.scores, place * WIDTH, score)
         best = _larger(score, best)
     return best
 
 
 @inner_kernel
-def _score(total: Any, count: Any, size: int, offset: Any) -> Any:
-    excess = to_float(total) - repeat(offset)
-    balance = (count + repeat(np.int16(1))) * (repeat(np.int16(size + 1)) - count)
-    return excess * excess / to_float(balance)
+def _strength_per_score(size: int) -> float:
+    return np.sqrt((size + 2) / (size + 1))
+
+
+@inner_kernel
+def _load_table(table: Array, start: int) -> tuple[Any, Any]:
+    return load(table, start), load(table, start + WIDTH)
+
+
+@inner_kernel
+def _look_up_64(table: tuple[Any, Any], positions: Any) -> Any:
+    return where(_lacks(positions, WIDTH), look_up(table[0], positions), look_up(table[1], positions))
+
+
+@inner_kernel
+def _smaller(left: Any, right: Any) -> Any:
+    return where(left <= right, left, right)
 
 
 @inner_kernel

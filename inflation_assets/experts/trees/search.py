@@ -12,8 +12,8 @@ import numpy as np
 from inflation_assets.arrays import Array
 from inflation_assets.compiled import inner_kernel
 from inflation_assets.experts.trees.lanes import Lanes
-from inflation_assets.experts.trees.screening import Screen, collect_hits, screen_node
-from inflation_assets.experts.trees.shortlists import NOT_LISTED, Shortlists, find_node, list_splits
+from inflation_assets.experts.trees.screening import Screen, collect_hits, round_gradients, screen_node
+from inflation_assets.experts.trees.shortlists import NOT_LISTED, Shortlists, find_node, list_every_split, list_hits
 from inflation_assets.simd import count_bits, lowest_bit
 
 MIN_GAIN = np.float32(1e-6)
@@ -22,8 +22,11 @@ NO_SPLIT = -1
 ROUNDING = 2e-4
 """Allowance for float32 error, as a share of the gradients' reach. The error itself is under a fifth of it."""
 
-MARGIN = 0.05
+MARGIN = 0.06
 """How far below the best split a shortlist goes, on the same scale. It sets speed, never the result."""
+
+TINY = 6
+"""A node of up to this many rows lists all its splits, once."""
 
 
 class Search(NamedTuple):
@@ -60,24 +63,30 @@ def _renew_shortlist(
     search: Search, node: Any, snapshot: Array, rows: Array, gradients: Array, moments: Moments, margin: float
 ) -> None:
     lanes, screen, lists = search
-    size = len(rows)
-    if node.stop == lists.used[1]:
-        lists.used[1] = node.first
-    strongest = np.sqrt((size + 2) * screen_node(lanes, screen, rows, gradients, snapshot))
-    total = squares = 0.0
-    for index, row in enumerate(rows):
-        screen.by_row[row] = snapshot[index]
-        total += snapshot[index]
-        squares += np.float64(snapshot[index]) ** 2
-    reach = _reach(Moments(size, total, squares))
-    needed = _strength_needed(moments, MIN_GAIN) * reach / _reach(moments)
-    node.cutoff = max(max(strongest, needed) - margin * reach, 0.0)
-    hits = collect_hits(lanes, screen, rows, max(node.cutoff**2 / (size + 2), 0.0))
-    list_splits(lanes, lists, node, size, screen.hits[:hits])
+    offset = round_gradients(screen.steps, rows, gradients, snapshot)
+    then = _spread_out(snapshot, rows, screen.by_row)
+    if len(rows) <= TINY:
+        node.cutoff = 0
+        list_every_split(lanes, lists, node, rows)
+    else:
+        needed = _strength_needed(moments, MIN_GAIN) * _reach(then) / _reach(moments)
+        strongest = screen_node(lanes, screen, rows, offset)
+        node.cutoff = max(max(strongest, needed) - margin * _reach(then), 0.0)
+        list_hits(lanes, lists, node, len(rows), screen.hits[: collect_hits(lanes, screen, rows, node.cutoff)])
     for split in lists.splits[node.first : node.stop]:
         count, side = _side(split, screen.by_row)
-        excess = side - total * (count + 1) / (size + 2)
-        split.strength = abs(excess) * np.sqrt((size + 2) / ((count + 1) * (size - count + 1)))
+        excess = side - then.total * (count + 1) / (then.size + 2)
+        split.strength = abs(excess) * np.sqrt((then.size + 2) / ((count + 1) * (then.size - count + 1)))
+
+
+@inner_kernel
+def _spread_out(snapshot: Array, rows: Array, by_row: Array) -> Moments:
+    total = squares = 0.0
+    for index, row in enumerate(rows):
+        by_row[row] = snapshot[index]
+        total += by_row[row]
+        squares += by_row[row] * by_row[row]
+    return Moments(len(rows), total, squares)
 
 
 @inner_kernel

@@ -10,9 +10,9 @@ import numpy as np
 
 from inflation_assets.arrays import Array
 from inflation_assets.compiled import inner_kernel
-from inflation_assets.experts.trees.lanes import MAX_ROWS, Lanes
+from inflation_assets.experts.trees.lanes import LAST, MAX_ROWS, Lanes
 from inflation_assets.experts.trees.screening import Screen
-from inflation_assets.simd import count_bits
+from inflation_assets.simd import WIDTH, count_bits
 
 NODE_SLOTS = 1 << 16
 NOT_LISTED = -1
@@ -52,7 +52,7 @@ def new_shortlists(screen: Screen) -> Shortlists:
         splits=np.empty(most_hits + 8 * NODE_SLOTS, SPLIT),
         snapshots=np.empty(NODE_SLOTS // 2 * MAX_ROWS, np.float32),
         used=np.zeros(3, np.int64),
-        seen=np.empty(4 * most_hits + 4, np.int32),
+        seen=np.empty(4 * most_hits + 512, np.int32),
     )
 
 
@@ -77,30 +77,58 @@ def find_node(lists: Shortlists, low: int, high: int, size: int, most_hits: int)
 
 
 @inner_kernel
-def list_splits(lanes: Lanes, lists: Shortlists, node: Any, size: int, hits: Array) -> None:
+def list_hits(lanes: Lanes, lists: Shortlists, node: Any, size: int, hits: Array) -> None:
     """Give a node the distinct splits among the hits. In a small node, hundreds of lanes make the same one."""
+    seen = lists.seen[: _start_list(lists, node, len(hits))]
+    for cut in hits:
+        _add_split(lanes.prefixes, lists.splits, seen, node, size, cut)
+    lists.used[1] = node.stop
+
+
+@inner_kernel
+def list_every_split(lanes: Lanes, lists: Shortlists, node: Any, rows: Array) -> None:
+    """A tiny node can be divided in only a few ways, and the first lanes usually show them all."""
+    ways = (1 << (len(rows) - 1)) - 1
+    seen = lists.seen[: _start_list(lists, node, ways)]
+    for lane in range(len(lanes.prefixes)):
+        for row in rows:
+            rank = lanes.ranks[lane // WIDTH, row, lane % WIDTH]
+            if rank != LAST:
+                _add_split(lanes.prefixes, lists.splits, seen, node, len(rows), lane * MAX_ROWS + rank)
+        if node.stop - node.first == ways:
+            break
+    lists.used[1] = node.stop
+
+
+@inner_kernel
+def _start_list(lists: Shortlists, node: Any, most: int) -> int:
+    """Open an empty list at the end of `splits`, clear a hash table for it, and return that table's size."""
+    if node.stop != lists.used[1]:
+        node.first = lists.used[1]
+    node.stop = node.first
     slots = 2
-    while slots < 2 * len(hits):
+    while slots < 2 * most:
         slots *= 2
     lists.seen[:slots] = -1
-    node.first = node.stop = lists.used[1]
-    for cut in hits:
-        low, high = _smaller_side(lanes.prefixes, node, size, cut)
-        if not low | high:
-            continue
-        slot = _hash(low, high) & (slots - 1)
-        while lists.seen[slot] >= 0:
-            split = lists.splits[lists.seen[slot]]
-            if split.low == low and split.high == high:
-                split.cut = min(split.cut, cut)
-                break
-            slot = (slot + 1) & (slots - 1)
-        else:
-            lists.seen[slot] = node.stop
-            split = lists.splits[node.stop]
-            split.low, split.high, split.cut = low, high, cut
-            node.stop += 1
-    lists.used[1] = node.stop
+    return slots
+
+
+@inner_kernel
+def _add_split(prefixes: Array, splits: Array, seen: Array, node: Any, size: int, cut: int) -> None:
+    low, high = _smaller_side(prefixes, node, size, cut)
+    if not low | high:
+        return
+    slot = _hash(low, high) & (len(seen) - 1)
+    while seen[slot] >= 0:
+        split = splits[seen[slot]]
+        if split.low == low and split.high == high:
+            split.cut = min(split.cut, cut)
+            return
+        slot = (slot + 1) & (len(seen) - 1)
+    seen[slot] = node.stop
+    split = splits[node.stop]
+    split.low, split.high, split.cut = low, high, cut
+    node.stop += 1
 
 
 @inner_kernel

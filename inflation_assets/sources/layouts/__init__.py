@@ -1,0 +1,1 @@
+"""Recognise publishers' and users' tables by their content, and read each into its tidy kind."""

@@ -1,0 +1,102 @@
+"""Read any raw file: unpack it, recognise each table by its content, and give it in tidy form."""
+
+import csv
+import errno
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow as pa
+from python_calamine import CalamineError
+
+from inflation_assets.errors import InputError
+from inflation_assets.sources.formats.archives import Document, unpack
+from inflation_assets.sources.formats.grid import Grid
+from inflation_assets.sources.formats.sheets import Sheet, sheets_of
+from inflation_assets.sources.kinds import Reading
+from inflation_assets.sources.layouts import microdata, series, users
+
+HEADER_WITHIN = 40
+
+_BY_SHEET = (series.read_ons_series, microdata.read_headless_framework)
+_BY_HEADER = (
+    microdata.read_quotes,
+    microdata.read_item_indices,
+    microdata.read_framework,
+    users.read_forecasts,
+    users.read_announcements,
+    users.read_bank_forecasts,
+    users.read_features,
+    series.read_sdmx,
+)
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, CalamineError, pa.ArrowException, csv.Error, struct.error)
+
+
+def read_file(path: Path, name: str | None = None) -> Iterator[Reading]:
+    """The tables in a file. Raises InputError, naming the file and the cause, if any part is unreadable."""
+    name = name or str(path)
+    is_empty = True
+    with _explained(name):
+        for document in unpack(Document(name, path)):
+            with _explained(document.name):
+                for reading in _recognise(document):
+                    is_empty = False
+                    yield replace(reading, batches=_guarded(reading))
+    if is_empty:
+        raise InputError(f"{name}: the archive holds no data files.")
+
+
+def _recognise(document: Document) -> list[Reading]:
+    sheets = sheets_of(document)
+    # These workbooks are mostly tables for print, some of which would pass for plain series.
+    for read in (series.read_reference_tables, series.read_pink_sheet, _read_sheet):
+        if readings := [reading for sheet in sheets if (reading := read(sheet))]:
+            return readings
+    first = next((row for sheet in sheets for row in sheet.head if any(row)), None)
+    if first is None:
+        raise InputError(f"{document.name}: the file is empty.")
+    raise InputError(
+        f"{document.name}: its content is not recognised as quotes, item indices, a framework, time series, "
+        f"features or forecasts. Its first row is {', '.join(filter(None, first))[:100]!r}. "
+        "Check the header, or move the file out of the raw folder."
+    )
+
+
+def _read_sheet(sheet: Sheet) -> Reading | None:
+    for read_whole in _BY_SHEET:
+        if reading := read_whole(sheet):
+            return reading
+    rows = range(min(HEADER_WITHIN, len(sheet.head)))
+    for readers in (_BY_HEADER, (series.read_series_table,)):
+        for row in rows:
+            for read in readers:
+                if reading := read(Grid(sheet, row)):
+                    return reading
+    return None
+
+
+def _guarded(reading: Reading) -> Iterator[pa.Table]:
+    with _explained(reading.name):
+        yield from reading.batches
+
+
+@contextmanager
+def _explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except UnicodeError:
+        raise InputError(
+            f"{name}: it is not text in the UTF-8, UTF-16 or Windows-1252 encoding, nor a known file type."
+        ) from None
+    except OSError as error:
+        if error.errno == errno.ENOSPC:
+            raise
+        raise InputError(f"{name}: it cannot be read: {error.strerror or error}.") from None
+    except (*_DAMAGE, ValueError, NotImplementedError) as error:
+        raise InputError(f"{name}: it is damaged or cut short ({str(error).splitlines()[0][:150]}).") from None
