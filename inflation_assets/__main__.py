@@ -1,0 +1,3 @@
+from inflation_assets.cli import main
+
+main()

@@ -1,0 +1,110 @@
+"""The paper's Fixed Share with delayed feedback, for experts that may sleep."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from inflation_assets.arrays import Floats, Mask
+from inflation_assets.errors import InputError
+
+ETA_GRID = np.linspace(0.25, 1.25, 21)
+ETA_WINDOW = 60
+
+
+@dataclass(frozen=True)
+class Combined:
+    forecasts: Floats
+    """One for each target month. NaN where every expert sleeps."""
+
+    weights: Floats
+    """Target months x experts. A sleeping expert has none."""
+
+
+def fixed_share(
+    forecasts: ArrayLike, actuals: ArrayLike, *, horizon: int, eta: float = 0.5, alpha: float = 0.02
+) -> Combined:
+    """Combine forecasts, using only the absolute errors known when each was made.
+
+    Each month a share `alpha` of the weight is spread evenly, then each expert's weight is multiplied by
+    exp(-eta x its loss). A forecast takes the weights from `horizon` months before its target, after that many
+    more share steps.
+
+    Args:
+        forecasts: Consecutive target months x experts. Row t was made `horizon` months before `actuals[t]`.
+            An expert with NaN sleeps: it gets no weight, and is charged the combination's own loss.
+        actuals: One for each row. NaN is an outcome not yet known.
+        horizon: At least 1.
+        eta: The learning rate, at least 0.
+        alpha: The share, from 0 to 1.
+
+    Raises:
+        ValueError: If shapes disagree, or a value is out of range.
+    """
+    experts, outcomes = np.asarray(forecasts, dtype=float), np.asarray(actuals, dtype=float)
+    if experts.ndim != 2 or experts.shape[1] == 0 or outcomes.shape != experts.shape[:1]:
+        raise InputError(
+            "forecasts must be target months x experts, with one actual for each month. "
+            f"The shapes are {experts.shape} and {outcomes.shape}."
+        )
+    if np.isinf(experts).any() or np.isinf(outcomes).any():
+        raise InputError("Forecasts and actuals must be finite, or NaN where there is none.")
+    if not (horizon >= 1 and horizon == int(horizon) and 0 <= eta < np.inf and 0 <= alpha <= 1):
+        raise InputError("horizon must be a whole number from 1, eta at least 0, and alpha from 0 to 1.")
+    everyone = np.ones((1, experts.shape[1]), dtype=bool)
+    paths = pool_paths(experts[:, None], outcomes, everyone, int(horizon), eta, alpha)
+    return Combined(paths.forecasts[:, 0], paths.weights[:, 0])
+
+
+def pool_paths(forecasts: Floats, actuals: Floats, pools: Mask, horizon: int, eta: float, alpha: float) -> Combined:
+    """Fixed Share for many pools at once. `pools` is pools x experts, and results have a pool axis second.
+
+    `forecasts` is months x pools x experts, where the middle axis may be 1. Weights are kept as logs, so that
+    none underflows for good when alpha is 0.
+    """
+    even = pools / pools.sum(axis=1, keepdims=True)
+    is_awake = pools & ~np.isnan(forecasts)
+    values = np.nan_to_num(forecasts)
+    weights, combined = np.zeros(is_awake.shape), np.full(is_awake.shape[:2], np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_even = np.log(even)
+
+        def shared(log_weights: Floats, kept: float) -> Floats:
+            return np.logaddexp(np.log(kept) + log_weights, np.log(1 - kept) + log_even)
+
+        posteriors = [log_even]
+        for month, actual in enumerate(actuals):
+            prior = shared(posteriors[max(month - horizon + 1, 0)], (1 - alpha) ** horizon)
+            weights[month] = np.nan_to_num(np.exp(_normalised(np.where(is_awake[month], prior, -np.inf))))
+            total = (weights[month] * values[month]).sum(axis=1)
+            combined[month] = np.where(is_awake[month].any(axis=1), total, np.nan)
+            losses = np.abs(np.where(is_awake[month], values[month], combined[month][:, None]) - actual)
+            posteriors.append(_normalised(shared(posteriors[-1], 1 - alpha) - eta * np.nan_to_num(losses)))
+    return Combined(combined, weights)
+
+
+def varying_eta_paths(
+    forecasts: Floats, actuals: Floats, pools: Mask, horizon: int, eta: float, alpha: float
+) -> Combined:
+    """The paper's varying learning rate: each month, move to a neighbouring eta if it erred less lately.
+
+    The walk starts at the grid's nearest point to `eta`.
+    """
+    paths = [pool_paths(forecasts, actuals, pools, horizon, float(rate), alpha) for rate in ETA_GRID]
+    combined, weights = np.stack([path.forecasts for path in paths]), np.stack([path.weights for path in paths])
+    errors = np.abs(combined - actuals[:, None])
+    chosen = np.full(combined.shape[1:], np.abs(ETA_GRID - eta).argmin())
+    for pool in range(len(pools)):
+        realised = np.flatnonzero(~np.isnan(errors[0, :, pool]))
+        for month in range(1, len(actuals)):
+            recent, now = realised[realised <= month - horizon][-ETA_WINDOW:], chosen[month - 1, pool]
+            if len(recent) == ETA_WINDOW:
+                options = np.clip([now, now - 1, now + 1], 0, len(ETA_GRID) - 1)  # Ties keep the incumbent.
+                now = options[errors[options][:, recent, pool].mean(axis=1).argmin()]
+            chosen[month, pool] = now
+    at = (chosen, *np.indices(chosen.shape))
+    return Combined(combined[at], weights[at])
+
+
+def _normalised(log_weights: Floats) -> Floats:
+    return log_weights - np.logaddexp.reduce(log_weights, axis=-1, keepdims=True)

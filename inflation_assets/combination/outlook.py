@@ -1,0 +1,91 @@
+"""From monthly forecasts to what people quote: index levels, 12-month rates, bands and what changed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from inflation_assets.arrays import Floats
+from inflation_assets.months import Month
+
+COVERAGES = (50, 80, 90)
+MEASURES = ("monthly", "index", "annual")
+
+
+@dataclass(frozen=True)
+class Vintage:
+    """One origin's forecast: horizons x experts, with NaN for no forecast, and its announced changes."""
+
+    forecasts: Floats
+    weights: Floats
+    announced: Floats
+
+    @property
+    def pooled(self) -> Floats:
+        return _weighted(self.forecasts, self.weights)
+
+
+def path_measures(known: Floats, path: Floats) -> Floats:
+    """Measures x horizons for the monthly rates that follow `known`. The index is in percent above the origin's."""
+    growth = np.log1p(np.concatenate([known[-11:], path]) / 100)
+    annual = np.lib.stride_tricks.sliding_window_view(growth, 12).sum(axis=1)
+    return np.array([path, 100 * np.expm1(np.cumsum(growth[11:])), 100 * np.expm1(annual)])
+
+
+def path_errors(rates: Floats, paths: Floats) -> Floats:
+    """Outturn minus forecast, as origins x measures x horizons, from paths as origins x horizons."""
+    horizons = paths.shape[1]
+    padded = np.append(rates, np.full(horizons, np.nan))
+    errors = np.full((len(paths), len(MEASURES), horizons), np.nan)
+    for origin in np.flatnonzero(np.isfinite(paths).any(axis=1)):
+        known, outturns = rates[: origin + 1], padded[origin + 1 : origin + 1 + horizons]
+        errors[origin] = path_measures(known, outturns) - path_measures(known, paths[origin])
+    return errors
+
+
+def half_widths(errors: Floats, origin: Month, min_errors: int) -> Floats:
+    """Coverages x measures x horizons: quantiles of the sizes of the errors realised by the origin.
+
+    Errors of the whole path carry the correlation between its months. The rank is the conformal one,
+    ceil((n + 1) x coverage). Bands are symmetric, because a skew estimated from a few episodes is mostly noise.
+    """
+    widths = np.full((len(COVERAGES), *errors.shape[1:]), np.nan)
+    for measure, step in np.ndindex(errors.shape[1:]):
+        sizes = np.abs(errors[: origin - step, measure, step])
+        sizes = np.sort(sizes[np.isfinite(sizes)])
+        if len(sizes) >= min_errors:
+            ranks = -(-(len(sizes) + 1) * np.array(COVERAGES) // 100)
+            widths[:, measure, step] = sizes[np.minimum(ranks, len(sizes)) - 1]
+    return widths
+
+
+def explain_change(rates: Floats, origin: Month, old: Vintage, new: Vintage) -> dict[str, Floats]:
+    """Split the change in each target's 12-month rate since last month, by horizon from the new origin.
+
+    The old outlook becomes the new one in four substitutions, so the parts add up exactly. The last horizon
+    had no forecast a month ago, and is NaN.
+    """
+
+    def shifted(values: Floats) -> Floats:
+        return np.concatenate([values[1:], np.full_like(values[:1], np.nan)])
+
+    known = rates[: origin + 1]
+    expected = np.append(known[:-1], old.pooled[0] + old.announced[0])
+    old_forecasts, old_weights, old_announced = shifted(old.forecasts), shifted(old.weights), shifted(old.announced)
+    # An expert that has fallen asleep has revised nothing: its loss of weight is what moved the outlook.
+    revised = np.where(np.isnan(new.forecasts), old_forecasts, new.forecasts)
+    stages = [
+        (expected, shifted(old.pooled) + old_announced),
+        (known, shifted(old.pooled) + old_announced),
+        (known, _weighted(revised, old_weights) + old_announced),
+        (known, new.pooled + old_announced),
+        (known, new.pooled + new.announced),
+    ]
+    annual = np.array([path_measures(past, path)[MEASURES.index("annual")] for past, path in stages])
+    annual[:, np.isnan(annual).any(axis=0)] = np.nan
+    names = ("from_surprise", "from_revisions", "from_weights", "from_announcements")
+    return {"annual_change": annual[-1] - annual[0], **dict(zip(names, np.diff(annual, axis=0), strict=True))}
+
+
+def _weighted(forecasts: Floats, weights: Floats) -> Floats:
+    is_used = np.nan_to_num(weights) > 0
+    return np.where(is_used.any(axis=1), np.where(is_used, forecasts * weights, 0).sum(axis=1), np.nan)

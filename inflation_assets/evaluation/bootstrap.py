@@ -1,0 +1,127 @@
+"""Kernels for the multiplier bootstraps. Each works on 32 draws at once, as blocks x months x draws."""
+
+import numpy as np
+
+from inflation_assets.arrays import Array, Floats
+from inflation_assets.compiled import inner_kernel, kernel
+from inflation_assets.simd import WIDTH, load, lowest_bit, repeat, store, to_bits, where
+
+SMALLEST_DENOMINATOR = 1e-12
+
+
+def draw_multipliers(generator: np.random.Generator, months: int, draws: int) -> Floats:
+    """Independent normals. The last block may hold spare draws, which the kernels' callers ignore."""
+    return generator.standard_normal((-(-draws // WIDTH), months, WIDTH))
+
+
+@kernel
+def interval_statistics(series: Floats, min_length: int, max_length: int, gamma: float) -> tuple[Floats, Floats, Floats]:
+    """T, the mean and Q of every interval, each as horizons x starts x lengths, from horizons x months.
+
+    Intervals that run past the sample have a T of minus infinity.
+    """
+    horizons, months = series.shape
+    shape = (horizons, months - min_length + 1, max_length - min_length + 1)
+    statistics, means, spreads = np.full(shape, -np.inf), np.zeros(shape), np.zeros(shape)
+    for horizon, start, extra in np.ndindex(shape):
+        length = min_length + extra
+        if start + length <= months:
+            values = series[horizon, start : start + length]
+            total = values.sum()
+            mean, spread = total / length, 0.0
+            for value in values:
+                spread += (value - mean) ** 2
+            if spread <= 1e-24 * total * mean:  # Constant but for rounding.
+                spread = 0.0
+            means[horizon, start, extra], spreads[horizon, start, extra] = mean, spread
+            statistics[horizon, start, extra] = _studentised(total, spread, length, gamma)
+    return statistics, means, spreads
+
+
+@kernel
+def draws_reaching(
+    series: Floats, means: Floats, spreads: Floats, multipliers: Floats, min_length: int, gamma: float, level: float
+) -> Array:
+    """Whether each draw's scan statistic reaches `level`.
+
+    The power in the denominator is the costly part. Q^gamma is concave, so it lies above its chord up to a
+    small Q0 and above Q0^gamma from there on. Only draws that pass that cheap bound are settled exactly.
+    """
+    blocks, months, _ = multipliers.shape
+    reached = np.zeros(blocks, np.int64)
+    totals, squares = np.empty(WIDTH), np.empty(WIDTH)
+    # Volatile intervals come first: they settle most draws, and a settled block is skipped.
+    ranked = np.argsort(-spreads.ravel())[: np.count_nonzero(spreads)]
+    horizons, rest = np.divmod(ranked, spreads.shape[1] * spreads.shape[2])
+    starts, lengths = rest // spreads.shape[2], rest % spreads.shape[2] + min_length
+    centres, knees = means.ravel()[ranked], 0.2 * spreads.ravel()[ranked]
+    bounds = 0.999999 * level * lengths ** (0.5 - gamma) * knees**gamma
+    for block in range(blocks):
+        if level <= 0 and len(ranked) < spreads.shape[0] * _intervals(months, min_length, spreads.shape[2]):
+            reached[block] = (1 << WIDTH) - 1  # A constant interval scores zero in every draw.
+        for k in range(len(ranked)):
+            if reached[block] == (1 << WIDTH) - 1:
+                break
+            total = square = repeat(0.0)
+            for month in range(starts[k], starts[k] + lengths[k]):
+                score = load(multipliers, (block * months + month) * WIDTH) * repeat(series[horizons[k], month] - centres[k])
+                total, square = total + score, square + score * score
+            square = square - total * total * repeat(1 / lengths[k])
+            bound = where(square <= repeat(knees[k]), square * repeat(bounds[k] / knees[k]), repeat(bounds[k]))
+            open_draws = (to_bits(bound <= total) if level > 0 else (1 << WIDTH) - 1) & ~reached[block]
+            if open_draws:
+                store(totals, 0, total)
+                store(squares, 0, square)
+                reached[block] |= _settle(open_draws, totals, squares, lengths[k], gamma, level)
+    return ((reached[:, None] >> np.arange(WIDTH)) & 1).ravel() == 1
+
+
+@inner_kernel
+def _intervals(months: int, min_length: int, lengths: int) -> int:
+    return lengths * (months - min_length + 1) - lengths * (lengths - 1) // 2
+
+
+@inner_kernel
+def _settle(draws: int, totals: Floats, squares: Floats, length: int, gamma: float, level: float) -> int:
+    reached = 0
+    while draws:
+        draw = lowest_bit(draws)
+        draws &= draws - 1
+        reached |= (_studentised(totals[draw], max(squares[draw], 0.0), length, gamma) >= level) << draw
+    return reached
+
+
+@inner_kernel
+def _studentised(total: float, spread: float, length: int, gamma: float) -> float:
+    denominator = length ** (0.5 - gamma) * spread**gamma
+    return total / denominator if denominator > SMALLEST_DENOMINATOR else 0.0
+
+
+@kernel
+def ljung_box_statistics(series: Floats, multipliers: Floats, lags: int) -> Floats:
+    """For each draw, the Ljung-Box statistic of the multiplied series, summed over horizons."""
+    blocks, months, _ = multipliers.shape
+    statistics = np.zeros(blocks * WIDTH)
+    centred, products = np.empty(months * WIDTH), np.empty((lags + 1, WIDTH))
+    for block in range(blocks):
+        for values in series:
+            _centre(values, multipliers[block], centred)
+            for lag in range(lags + 1):
+                total = repeat(0.0)
+                for month in range(lag, months):
+                    total = total + load(centred, month * WIDTH) * load(centred, (month - lag) * WIDTH)
+                store(products, lag * WIDTH, total)
+            for lag in range(1, lags + 1):
+                for draw in range(WIDTH):
+                    statistics[block * WIDTH + draw] += (products[lag, draw] / products[0, draw]) ** 2 / (months - lag)
+    return months * (months + 2) * statistics
+
+
+@inner_kernel
+def _centre(values: Floats, multipliers: Floats, centred: Floats) -> None:
+    total = repeat(0.0)
+    for month, value in enumerate(values):
+        total = total + load(multipliers, month * WIDTH) * repeat(value)
+    mean = total * repeat(1 / len(values))
+    for month, value in enumerate(values):
+        store(centred, month * WIDTH, load(multipliers, month * WIDTH) * repeat(value) - mean)

@@ -1,0 +1,70 @@
+"""How often the tests reject when nothing is there: the paper's sign-AR(1) simulation, on any loss panel."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from inflation_assets.arrays import Floats
+from inflation_assets.evaluation.classical import fluctuation_p_value, fluctuation_statistic
+from inflation_assets.settings import Calibration, Scan
+
+Design = tuple[str, float, str]
+"""A test, a gamma and a regime."""
+
+
+def null_signs(months: int, rho: float, sample: int, seed: int) -> Floats:
+    """Signs of a stationary Gaussian AR(1). They centre a panel, and keep its scale and its co-movement."""
+    path = np.random.default_rng([seed, sample]).standard_normal(months)
+    for month in range(1, months):
+        path[month] = rho * path[month - 1] + np.sqrt(1 - rho**2) * path[month]
+    return np.sign(path)
+
+
+def count_rejections(
+    differentials: Floats, rho: float, samples: Sequence[int], scan: Scan, settings: Calibration, *, is_pooled: bool
+) -> Counter[Design]:
+    """Rejections in some of the samples, so that workers can share them out. Every design sees the same draws."""
+    from inflation_assets.evaluation.scan import LossPanel
+
+    months = len(differentials)
+    whole = (months, months)
+    lengths = {"pooled": whole} if is_pooled else {"occasional": (scan.min_length, scan.max_length), "overall": whole}
+    rejections: Counter[Design] = Counter()
+    for sample in samples:
+        null = null_signs(months, rho, sample, scan.seed)[:, None] * differentials
+        panel = LossPanel(null.mean(axis=1) if is_pooled else null, settings.draws, scan.seed + 1 + sample)
+        for test, (shortest, longest) in lengths.items():
+            for gamma in settings.gammas:
+                for regime in ("independent", "dependent"):
+                    is_rejected = panel.scan(shortest, longest, gamma, regime).p_value <= scan.level
+                    rejections[test, gamma, regime] += is_rejected
+                    rejections[test, gamma, "auto"] += is_rejected and regime == panel.chosen_regime
+    return rejections
+
+
+def recommended_gamma(sizes: pd.DataFrame, level: float) -> float:
+    """The largest gamma at which the test, pre-test included, keeps its size to within sampling error.
+
+    More studentisation gives more power in calm periods, so the largest safe value is best. If none is safe,
+    the one that over-rejects least is given.
+    """
+    pretested = sizes[sizes.regime == "auto"]
+    allowed = level + 2 * np.sqrt(level * (1 - level) / pretested.samples.min())
+    worst = pretested.groupby("gamma").rejection_rate.max()
+    safe = worst.index[worst <= allowed]
+    return float(safe.max() if len(safe) else worst.idxmin())
+
+
+def fluctuation_size(
+    differentials: Floats, horizons: Sequence[int], rho: float, window: int, samples: int, scan: Scan
+) -> float:
+    """The fluctuation test's rejection rate under the same null, averaged over horizons."""
+    months = len(differentials)
+    signs = np.array([null_signs(months, rho, sample, scan.seed) for sample in range(samples)])
+    statistics = [
+        fluctuation_statistic(signs * column, window, horizon - 1)
+        for horizon, column in zip(horizons, differentials.T, strict=True)
+    ]
+    return float((fluctuation_p_value(np.array(statistics), months, window) <= scan.level).mean())

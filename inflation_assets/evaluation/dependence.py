@@ -1,0 +1,47 @@
+"""Serial dependence in loss differentials: the pre-test for it, and multipliers that mimic it."""
+
+import numpy as np
+
+from inflation_assets.arrays import Floats
+from inflation_assets.evaluation.bootstrap import ljung_box_statistics
+from inflation_assets.simd import WIDTH
+
+PRETEST_LAGS = 12
+PRETEST_LEVEL = 0.05
+MAX_RHO = 0.99
+SMALLEST_EIGENVALUE = 1e-10
+
+
+def ljung_box_p_value(series: Floats, multipliers: Floats, draws: int) -> float:
+    """The bootstrap Ljung-Box test on horizons x months. Constant horizons have no correlation to test."""
+    series = series[np.ptp(series, axis=1) > 1e-12 * np.abs(series).max(axis=1)]
+    months = series.shape[1]
+    lags = min(PRETEST_LAGS, months - 1)
+    observed = ljung_box_statistics(series, np.ones((1, months, WIDTH)), lags)[0]
+    return (1 + int((ljung_box_statistics(series, multipliers, lags)[:draws] >= observed).sum())) / (draws + 1)
+
+
+def andrews_bandwidth(series: Floats) -> float:
+    """Andrews's (1991) plug-in bandwidth for the quadratic spectral kernel, from an AR(1) for each horizon."""
+    past, present = (part - part.mean(axis=1, keepdims=True) for part in (series[:, :-1], series[:, 1:]))
+    variation = (past**2).sum(axis=1)
+    rho = np.divide((past * present).sum(axis=1), variation, out=np.zeros(len(series)), where=variation > 0)
+    variance = ((present - rho[:, None] * past) ** 2).mean(axis=1)
+    rho = rho.clip(-MAX_RHO, MAX_RHO)
+    total = (variance**2 / (1 - rho) ** 4).sum()
+    alpha = (4 * rho**2 * variance**2 / (1 - rho) ** 8).sum() / total if total > 0 else 0.0
+    return float(1.3221 * (alpha * series.shape[1]) ** 0.2)
+
+
+def kernel_covariance(months: int, bandwidth: float) -> Floats:
+    if bandwidth < 1e-8:
+        return np.eye(months)
+    angle = 6 * np.pi / 5 * np.arange(1, months) / bandwidth
+    by_lag = np.append(1.0, 3 / angle**2 * (np.sin(angle) / angle - np.cos(angle)))
+    return by_lag[np.abs(np.subtract.outer(np.arange(months), np.arange(months)))]
+
+
+def dependent_multipliers(series: Floats, independent: Floats) -> Floats:
+    """The symmetric root is used because, unlike eigenvectors' signs, it is the same on every machine."""
+    values, vectors = np.linalg.eigh(kernel_covariance(series.shape[1], andrews_bandwidth(series)))
+    return (vectors * np.sqrt(values.clip(min=SMALLEST_EIGENVALUE))) @ vectors.T @ independent

@@ -1,0 +1,70 @@
+"""What is known about items in a month: their division, CPI weight and monthly change."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from inflation_assets import months
+from inflation_assets.arrays import Floats
+from inflation_assets.months import Month
+
+JANUARY_CHAINED_FROM = months.parse("2018-01")
+
+
+class ItemReference:
+    """Look up items as of a month. Weights are never filled from a later month; frameworks are undated."""
+
+    def __init__(self, framework: pd.DataFrame, indices: pd.DataFrame, last_month: Month) -> None:
+        self._ids = pd.Index(sorted({*framework.item_id.unique(), *indices.item_id.unique()}))
+        # The spare last column answers for unknown ids.
+        shape = (last_month + 1, len(self._ids) + 1)
+        at = (indices.month.to_numpy(int), self._ids.get_indexer(indices.item_id))
+        weights, stated = np.full(shape, np.nan), np.full(shape, np.nan)
+        weights[at], stated[at] = indices.cpi_weight, indices.coicop_class // 10_000
+        self._weights = pd.DataFrame(weights).ffill().to_numpy()
+        self._divisions = np.where(np.isnan(stated), self._classify(framework, shape), stated)
+
+    def _classify(self, framework: pd.DataFrame, shape: tuple[int, int]) -> Floats:
+        """The row that covers the month; else the last one to start before it; else the earliest."""
+        rows = framework.fillna({"start_month": 0, "end_month": shape[0]})
+        rows = rows.sort_values(["start_month", "end_month", "division"])
+        spans = list(
+            zip(
+                self._ids.get_indexer(rows.item_id),
+                rows.start_month.clip(lower=0).astype(int),
+                rows.end_month.astype(int) + 1,
+                rows.division,
+                strict=True,
+            )
+        )
+        divisions = np.full(shape, np.nan, order="F")
+        for item, _, _, division in reversed(spans):
+            divisions[:, item] = division
+        for item, start, _, division in spans:
+            divisions[start:, item] = division
+        for item, start, stop, division in spans:
+            divisions[start:stop, item] = division
+        return divisions
+
+    def look_up(self, month: Month, ids: Sequence[str]) -> tuple[Floats, Floats]:
+        """Divisions and weights, NaN where unknown."""
+        positions = self._ids.get_indexer(ids)
+        divisions = self._divisions[month, positions]
+        for unknown in np.flatnonzero(np.isnan(divisions)):
+            # A segment code such as CP0116301 spells out its division.
+            if match := re.fullmatch(r"CP(\d\d)\d+", ids[unknown]):
+                divisions[unknown] = int(match[1])
+        return divisions, self._weights[month, positions]
+
+
+def is_monthly_change(month: Month) -> bool:
+    """Indices are relative to January, so February's is a monthly change. From 2018 January's is one too."""
+    return month % 12 == 1 or (month % 12 == 0 and month >= JANUARY_CHAINED_FROM)
+
+
+def monthly_relatives(month: Month, current: pd.Series, previous: pd.Series) -> pd.Series:
+    """Each item's price relative to last month, from indices labelled by item id."""
+    base = 100.0 if is_monthly_change(month) else previous.where(previous > 0).reindex(current.index)
+    return current.where(current > 0) / base

@@ -1,0 +1,21 @@
+"""In-memory DuckDB over Arrow tables."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import duckdb
+import pyarrow as pa
+
+
+@contextmanager
+def database(**tables: pa.Table) -> Iterator[duckdb.DuckDBPyConnection]:
+    """One thread, so that sums come out the same on any machine. Months run side by side instead."""
+    with duckdb.connect(config={"threads": 1, "temp_directory": ""}) as connection:
+        for name, table in tables.items():
+            connection.register(name, table)
+        yield connection
+
+
+def query(sql: str, **tables: pa.Table) -> pa.Table:
+    with database(**tables) as connection:
+        return connection.execute(sql).to_arrow_table()
