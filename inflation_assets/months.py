@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pyarrow as pa
@@ -32,6 +33,20 @@ def first_day(month: Month) -> dt.date:
 
 def label(month: Month) -> str:
     return f"{1970 + month // 12}-{month % 12 + 1:02d}"
+
+
+def spans(months: Iterable[Month]) -> str:
+    """Such as "2019-01 to 2019-07, 2023-12"."""
+    return ", ".join(
+        label(first) if first == last else f"{label(first)} to {label(last)}" for first, last in runs(months)
+    )
+
+
+def runs(numbers: Iterable[int]) -> list[tuple[int, int]]:
+    """The first and last of each unbroken run."""
+    present = set(map(int, numbers))
+    firsts = sorted(number for number in present if number - 1 not in present)
+    return list(zip(firsts, sorted(number for number in present if number + 1 not in present), strict=True))
 
 
 def from_dates(dates: pa.Array | pa.ChunkedArray) -> Integers:

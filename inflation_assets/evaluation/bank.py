@@ -23,12 +23,13 @@ def quarterly_forecasts(cpi: Floats, paths: Mapping[str, Floats], bank: pd.DataF
     A report comes out early in its quarter's second month, when the last CPI is for the month before the
     quarter. That month is our origin.
     """
-    reports = bank[bank.source.str.lower() == REPORT].set_index(["vintage_quarter", "target_quarter"]).annual_rate
+    reports = bank[bank.model.str.lower() == REPORT].set_index(["vintage_quarter", "target_quarter"]).annual_rate
     rows = []
     for vintage in range(12, len(cpi) - 2, 3):
         known = cpi[:vintage]
         projected = {
-            model: np.append(known, known[-1] * np.cumprod(1 + path[vintage - 1] / 100)) for model, path in paths.items()
+            model: np.append(known, known[-1] * np.cumprod(1 + path[vintage - 1] / 100))
+            for model, path in paths.items()
         }
         for ahead in QUARTERS_AHEAD:
             target = vintage + 3 * ahead

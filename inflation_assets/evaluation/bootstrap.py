@@ -15,7 +15,9 @@ def draw_multipliers(generator: np.random.Generator, months: int, draws: int) ->
 
 
 @kernel
-def interval_statistics(series: Floats, min_length: int, max_length: int, gamma: float) -> tuple[Floats, Floats, Floats]:
+def interval_statistics(
+    series: Floats, min_length: int, max_length: int, gamma: float
+) -> tuple[Floats, Floats, Floats]:
     """T, the mean and Q of every interval, each as horizons x starts x lengths, from horizons x months.
 
     Intervals that run past the sample have a T of minus infinity.
@@ -64,7 +66,9 @@ def draws_reaching(
                 break
             total = square = repeat(0.0)
             for month in range(starts[k], starts[k] + lengths[k]):
-                score = load(multipliers, (block * months + month) * WIDTH) * repeat(series[horizons[k], month] - centres[k])
+                score = load(multipliers, (block * months + month) * WIDTH) * repeat(
+                    series[horizons[k], month] - centres[k]
+                )
                 total, square = total + score, square + score * score
             square = square - total * total * repeat(1 / lengths[k])
             bound = where(square <= repeat(knees[k]), square * repeat(bounds[k] / knees[k]), repeat(bounds[k]))

@@ -1,7 +1,9 @@
 """How often the tests reject when nothing is there: the paper's sign-AR(1) simulation, on any loss panel."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +11,8 @@ import pandas as pd
 from inflation_assets.arrays import Floats
 from inflation_assets.evaluation.classical import fluctuation_p_value, fluctuation_statistic
 from inflation_assets.settings import Calibration, Scan
+
+SAMPLES_PER_BATCH = 25
 
 Design = tuple[str, float, str]
 """A test, a gamma and a regime."""
@@ -44,6 +48,20 @@ def count_rejections(
     return rejections
 
 
+def batches(
+    differentials: Floats, rho: float, scan: Scan, settings: Calibration, *, is_pooled: bool
+) -> Iterator[partial]:
+    """Calls whose counts add up to the whole simulation."""
+    for start in range(0, settings.samples, SAMPLES_PER_BATCH):
+        samples = range(start, min(start + SAMPLES_PER_BATCH, settings.samples))
+        yield partial(count_rejections, differentials, rho, samples, scan, settings, is_pooled=is_pooled)
+
+
+def size_rows(rejections: Counter[Design], samples: int) -> Iterator[dict[str, Any]]:
+    for (test, gamma, regime), count in sorted(rejections.items()):
+        yield {"test": test, "gamma": gamma, "regime": regime, "rejection_rate": count / samples, "samples": samples}
+
+
 def recommended_gamma(sizes: pd.DataFrame, level: float) -> float:
     """The largest gamma at which the test, pre-test included, keeps its size to within sampling error.
 
@@ -57,14 +75,17 @@ def recommended_gamma(sizes: pd.DataFrame, level: float) -> float:
     return float(safe.max() if len(safe) else worst.idxmin())
 
 
-def fluctuation_size(
-    differentials: Floats, horizons: Sequence[int], rho: float, window: int, samples: int, scan: Scan
-) -> float:
-    """The fluctuation test's rejection rate under the same null, averaged over horizons."""
+def fluctuation_sizes(
+    differentials: Floats, horizons: Sequence[int], rho: float, windows: Iterable[int], samples: int, scan: Scan
+) -> dict[int, float]:
+    """The fluctuation test's rejection rate for each window under the same null, averaged over horizons."""
     months = len(differentials)
     signs = np.array([null_signs(months, rho, sample, scan.seed) for sample in range(samples)])
-    statistics = [
-        fluctuation_statistic(signs * column, window, horizon - 1)
-        for horizon, column in zip(horizons, differentials.T, strict=True)
-    ]
-    return float((fluctuation_p_value(np.array(statistics), months, window) <= scan.level).mean())
+    rates = {}
+    for window in windows:
+        columns = zip(horizons, differentials.T, strict=True)
+        statistics = np.array(
+            [fluctuation_statistic(signs * column, window, horizon - 1) for horizon, column in columns]
+        )
+        rates[window] = float((fluctuation_p_value(statistics, months, window) <= scan.level).mean())
+    return rates

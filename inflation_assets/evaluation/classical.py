@@ -21,7 +21,13 @@ def diebold_mariano(differentials: Floats, horizon: int) -> tuple[float, float]:
     # The library takes forecasts. These two have absolute errors that differ by the differential.
     benchmark, candidate = np.maximum(differentials, 0), np.maximum(-differentials, 0)
     result = diebold_mariano_test(
-        np.zeros(len(differentials)), benchmark, candidate, criterion="mad", lags=horizon - 1, harvey_adj=True, horizon=horizon
+        np.zeros(len(differentials)),
+        benchmark,
+        candidate,
+        criterion="mad",
+        lags=horizon - 1,
+        harvey_adj=True,
+        horizon=horizon,
     )
     return float(result.statistic), float(result.pvalue)
 
@@ -32,8 +38,12 @@ def fluctuation_statistic(differentials: Floats, window: int, lags: int) -> Floa
     months = centred.shape[-1]
     variance = (centred**2).mean(axis=-1)
     for lag in range(1, min(lags, months - 1) + 1):
-        variance = variance + 2 * (1 - lag / (lags + 1)) * (centred[..., lag:] * centred[..., :-lag]).sum(axis=-1) / months
-    return _rolling_sums(differentials, window).max(axis=-1) / np.sqrt(window * np.where(variance > 1e-24, variance, np.nan))
+        variance = (
+            variance + 2 * (1 - lag / (lags + 1)) * (centred[..., lag:] * centred[..., :-lag]).sum(axis=-1) / months
+        )
+    return _rolling_sums(differentials, window).max(axis=-1) / np.sqrt(
+        window * np.where(variance > 1e-24, variance, np.nan)
+    )
 
 
 @cache

@@ -25,6 +25,13 @@ class Differentials:
         return Differentials(self.months[kept], self.horizons, self.values[kept])
 
 
+def by_target(forecasts: Floats, horizons: Sequence[int]) -> Floats:
+    """From origins x horizons."""
+    shifted = np.full((len(forecasts) + max(horizons), len(horizons)), np.nan)
+    shifted[np.arange(len(forecasts))[:, None] + horizons, np.arange(len(horizons))] = forecasts
+    return shifted
+
+
 def absolute_errors(forecasts: Floats, rates: Floats) -> Floats:
     return np.abs(forecasts[: len(rates)] - rates[:, None])
 
@@ -35,7 +42,9 @@ def differentials(benchmark: Floats, candidate: Floats, rates: Floats, horizons:
     return Differentials(complete, horizons, values[complete])
 
 
-def accuracy_rows(forecasts: Floats, rates: Floats, horizons: Sequence[int], periods: Periods) -> Iterator[dict[str, Any]]:
+def accuracy_rows(
+    forecasts: Floats, rates: Floats, horizons: Sequence[int], periods: Periods
+) -> Iterator[dict[str, Any]]:
     errors = absolute_errors(forecasts, rates)
     for period, (first, last) in periods.items():
         for horizon, column in zip(horizons, errors[first : last + 1].T, strict=True):

@@ -40,8 +40,26 @@ def fit_cell(cell: Cell, learner: Learner) -> Floats:
         fits = [ridge_forecasts(cell.x[:, span], cell.y, cell.x_new[span], learner.penalties) for span in spans]
         return cell.offset + np.concatenate(fits)
     rates, counts = learner.learning_rates, learner.tree_counts
-    grid = boosted_forecasts(cell.x, cell.y, cell.x_new, learning_rates=rates, tree_counts=counts, engine=learner.engine)
+    grid = boosted_forecasts(
+        cell.x, cell.y, cell.x_new, learning_rates=rates, tree_counts=counts, engine=learner.engine
+    )
     return cell.offset + grid.ravel()
+
+
+def audit_cell(
+    history: History, origin: Month, horizon: int, trees: Trees, training: Training, draw: int
+) -> dict[int, float]:
+    """Stock XGBoost's forecasts, by candidate, for one learning rate and the tree counts that it fits quickly."""
+    cell = build_cell(history, origin, horizon, training, training.lags)
+    assert cell is not None, "only fitted cells are audited"
+    rate, most = draw % len(trees.learning_rates), max(trees.audit_trees, min(trees.tree_counts))
+    counts = {rate * len(trees.tree_counts) + at: count for at, count in enumerate(trees.tree_counts) if count <= most}
+    cheap = {
+        "learning_rates": (trees.learning_rates[rate],),
+        "tree_counts": tuple(counts.values()),
+        "engine": "xgboost",
+    }
+    return dict(zip(counts, fit_cell(cell, trees.model_copy(update=cheap)).tolist(), strict=True))
 
 
 def fit_coalitions(
@@ -65,6 +83,8 @@ def fit_coalitions(
         columns = np.any([masks[pattern] for pattern in patterns], axis=0)
         if columns.any():
             x, x_new = cell.x[:, columns], cell.x_new[columns]
-            grid = boosted_forecasts(x, cell.y, x_new, learning_rates=rates.tolist(), tree_counts=counts, engine=trees.engine)
+            grid = boosted_forecasts(
+                x, cell.y, x_new, learning_rates=rates.tolist(), tree_counts=counts, engine=trees.engine
+            )
             forecasts[name] = float((cell.offset + grid[rate_at, np.arange(len(counts))]).mean())
     return forecasts

@@ -11,7 +11,9 @@ from inflation_assets.features.encoding import encode_cell
 FEATURES = pa.schema({"month": pa.date32(), "category": pa.string(), "statistic": pa.string(), "value": pa.float64()})
 
 
-def encode_divisions(panel: pd.DataFrame, *, weighted: bool = True, augmented: bool = False) -> Iterator[dict[str, Any]]:
+def encode_divisions(
+    panel: pd.DataFrame, *, weighted: bool = True, augmented: bool = False
+) -> Iterator[dict[str, Any]]:
     """Feature rows from `month`, `division`, `price_change`, `weight` and, if there is one, `age`."""
     changes = panel.price_change.to_numpy(float)
     weights = (panel.weight if weighted else pd.Series(1.0, panel.index)).to_numpy(float)

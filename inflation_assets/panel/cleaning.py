@@ -82,8 +82,10 @@ def clean_month(
         db.execute(_JUDGE, {"drop_isolated": following is not None})
         fates = dict(db.execute("SELECT removed_by, count(*) FROM judged GROUP BY ALL").fetchall())
         [(rounded, spells)] = db.execute(_ALTERED).fetchall()
-        panel = db.execute(WEIGHTED_PANEL).to_arrow_table().select(PANEL.names).cast(PANEL)
-    return CleanedMonth(panel, {step: fates.get(step, 0) for step in STEPS}, {"rounding": rounded, "substitution": spells})
+        panel = db.sql(WEIGHTED_PANEL).to_arrow_table().select(PANEL.names).cast(PANEL)
+    return CleanedMonth(
+        panel, {step: fates.get(step, 0) for step in STEPS}, {"rounding": rounded, "substitution": spells}
+    )
 
 
 _KEPT = "is_regional AND is_usable AND is_plausible"

@@ -52,7 +52,9 @@ def with_regular_prices(panel: pd.DataFrame, rule: SaleFilter) -> pd.DataFrame:
 
 
 @kernel
-def _regular_prices(prices: Floats, when: Integers, bounds: Integers, rebound: int, distinct: int, ahead: int) -> Floats:
+def _regular_prices(
+    prices: Floats, when: Integers, bounds: Integers, rebound: int, distinct: int, ahead: int
+) -> Floats:
     regular = prices.copy()
     for spell in range(len(bounds) - 1):
         stop = bounds[spell + 1]

@@ -18,4 +18,4 @@ def database(**tables: pa.Table) -> Iterator[duckdb.DuckDBPyConnection]:
 
 def query(sql: str, **tables: pa.Table) -> pa.Table:
     with database(**tables) as connection:
-        return connection.execute(sql).to_arrow_table()
+        return connection.sql(sql).to_arrow_table()

@@ -93,7 +93,7 @@ SCHEMAS = {
     ),
     Kind.BANK_FORECASTS: pa.schema(
         {
-            "source": pa.string(),
+            "model": pa.string(),
             "vintage_quarter": pa.date32(),  # The quarter's first month.
             "target_quarter": pa.date32(),
             "annual_rate": pa.float64(),
@@ -111,6 +111,7 @@ class Reading:
     name: str
     batches: Iterable[pa.Table]
     notes: list[str]  # What was passed over. Complete once the batches have been taken.
+    is_simulated: bool = False
 
 
 def tidy(kind: Kind, **columns: object) -> pa.Table:

@@ -54,8 +54,8 @@ def _recognise(document: Document) -> list[Reading]:
     sheets = sheets_of(document)
     # These workbooks are mostly tables for print, some of which would pass for plain series.
     for read in (series.read_reference_tables, series.read_pink_sheet, _read_sheet):
-        if readings := [reading for sheet in sheets if (reading := read(sheet))]:
-            return readings
+        if found := [(sheet, reading) for sheet in sheets if (reading := read(sheet))]:
+            return [replace(reading, is_simulated=sheet.mentions("simulated")) for sheet, reading in found]
     first = next((row for sheet in sheets for row in sheet.head if any(row)), None)
     if first is None:
         raise InputError(f"{document.name}: the file is empty.")

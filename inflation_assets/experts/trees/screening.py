@@ -16,7 +16,7 @@ import numpy as np
 from inflation_assets.arrays import Array
 from inflation_assets.compiled import inner_kernel
 from inflation_assets.experts.trees.lanes import MAX_ROWS, Lanes, aligned_zeros
-from inflation_assets.simd import WIDTH, load, lowest_bit, look_up, repeat, store, multiply_high, to_bits, where
+from inflation_assets.simd import WIDTH, load, look_up, lowest_bit, multiply_high, repeat, store, to_bits, where
 
 WALK_FROM = 24
 """Comparing all pairs of a node's rows is quicker below this size, and walking the sorted lanes above it."""

@@ -12,6 +12,7 @@ from inflation_assets.sources.formats import cells
 from inflation_assets.sources.formats.grid import Grid, Rows
 from inflation_assets.sources.formats.sheets import Sheet
 from inflation_assets.sources.kinds import Kind, Reading, tidy
+from inflation_assets.sources.layouts.repeats import once_each
 
 ONS_QUOTES = "ONS price quotes"
 LONG_RUN_QUOTES = "Long Run Prices Database"
@@ -65,10 +66,11 @@ def read_item_indices(grid: Grid) -> Reading | None:
     if not {"index_date", "all_gm_index", "cpi_index"} & names:
         return None
     layout = "ONS item indices" if "item_id" in names else "ONS consumption segment indices"
-    return Reading(Kind.ITEM_INDICES, layout, grid.sheet.name, _item_indices(grid), grid.notes)
+    batches = once_each(grid, Kind.ITEM_INDICES, _item_indices(grid), ["month", "item_id"])
+    return Reading(Kind.ITEM_INDICES, layout, grid.sheet.name, batches, grid.notes)
 
 
-def _item_indices(grid: Grid) -> Iterator[pa.Table]:
+def _item_indices(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
     # ITEM_INDEX and ITEM_WEIGHT belong to the RPI.
     month, item, index, weight = (
         grid.require("item indices", *names)
@@ -80,7 +82,7 @@ def _item_indices(grid: Grid) -> Iterator[pa.Table]:
         )
     )
     for rows in grid.rows(month):
-        yield tidy(
+        table = tidy(
             Kind.ITEM_INDICES,
             month=rows.month(month),
             item_id=rows.required(item, rows.identifier(item)),
@@ -89,6 +91,7 @@ def _item_indices(grid: Grid) -> Iterator[pa.Table]:
             cpi_weight=_weights(rows, weight),
             coicop_class=rows.convert(grid.find("coicop4_id"), _coicop_class, pa.int32()),
         )
+        yield rows, table
 
 
 def read_framework(grid: Grid) -> Reading | None:

@@ -27,7 +27,7 @@ def read_ons_series(sheet: Sheet) -> Reading | None:
     """Lines of metadata, then years, quarters and months in one column."""
     for index, row in enumerate(sheet.head[:15]):
         names = [cells.column_name(cell) for cell in row]
-        if "cdid" in names and 2 <= sum(map(bool, row)) and not sheet.mentions("back to contents"):
+        if "cdid" in names and sum(map(bool, row)) >= 2 and not sheet.mentions("back to contents"):
             when = names.index("cdid")
             dated = (at for at in range(index, len(sheet.head)) if re.match(r"\d|\w+\W\d+$", sheet.head[at][when]))
             grid = Grid(sheet, next(dated, len(sheet.head)) - 1, row)
@@ -170,5 +170,3 @@ def _dated(grid: Grid, found: pd.DataFrame, transforms: Mapping[str, int | None]
     found = found.assign(day=found.date.dt.day.where(is_daily), transform=found.series.map(transforms).astype(float))
     schema = SCHEMAS[Kind.SERIES]
     return pa.Table.from_pandas(found[schema.names], preserve_index=False).cast(schema)
-
-

@@ -2,22 +2,21 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from inflation_assets import months
 from inflation_assets.errors import InputError
 from inflation_assets.sources.formats import cells
 from inflation_assets.sources.formats.grid import Grid, Rows
-from inflation_assets.sources.kinds import SCHEMAS, Kind, Reading, tidy
+from inflation_assets.sources.kinds import Kind, Reading, tidy
+from inflation_assets.sources.layouts.repeats import once_each
 from inflation_assets.sources.layouts.series import DATE_COLUMNS
 
 
 def read_forecasts(grid: Grid) -> Reading | None:
     if len({"model", "origin_month", "horizon", "target_month", "forecast"} & set(grid.names)) < 3:
         return None
-    batches = _once_each(grid, Kind.FORECASTS, _forecasts(grid), ["model", "origin_month", "horizon"])
+    batches = once_each(grid, Kind.FORECASTS, _forecasts(grid), ["model", "origin_month", "horizon"])
     return Reading(Kind.FORECASTS, "forecast table", grid.sheet.name, batches, grid.notes)
 
 
@@ -56,7 +55,7 @@ def _forecasts(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
 def read_features(grid: Grid) -> Reading | None:
     if grid.find(*DATE_COLUMNS) is None or grid.find("category", "division") is None:
         return None
-    batches = _once_each(grid, Kind.FEATURES, _features(grid), ["month", "category", "statistic"])
+    batches = once_each(grid, Kind.FEATURES, _features(grid), ["month", "category", "statistic"])
     return Reading(Kind.FEATURES, "feature table", grid.sheet.name, batches, grid.notes)
 
 
@@ -120,8 +119,8 @@ def _announcements(grid: Grid) -> Iterator[pa.Table]:
 def read_bank_forecasts(grid: Grid) -> Reading | None:
     if not {"vintage_quarter", "target_quarter"} & set(grid.names):
         return None
-    key = ["source", "vintage_quarter", "target_quarter"]
-    batches = _once_each(grid, Kind.BANK_FORECASTS, _bank_forecasts(grid), key)
+    key = ["model", "vintage_quarter", "target_quarter"]
+    batches = once_each(grid, Kind.BANK_FORECASTS, _bank_forecasts(grid), key)
     return Reading(Kind.BANK_FORECASTS, "Bank of England projections", grid.sheet.name, batches, grid.notes)
 
 
@@ -133,23 +132,9 @@ def _bank_forecasts(grid: Grid) -> Iterator[tuple[Rows, pa.Table]]:
     for rows in grid.rows(vintage, lambda cell: cell[:4].isdigit()):
         table = tidy(
             Kind.BANK_FORECASTS,
-            source=rows.required(source, rows.text(source)),
+            model=rows.required(source, rows.text(source)),
             vintage_quarter=rows.convert(vintage, cells.quarter, pa.date32()),
             target_quarter=rows.convert(target, cells.quarter, pa.date32()),
             annual_rate=rows.number(rate),
         )
         yield rows, table
-
-
-def _once_each(grid: Grid, kind: Kind, batches: Iterator[tuple[Rows, pa.Table]], key: list[str]) -> Iterator[pa.Table]:
-    """Identical rows count once. Rows that share a key and differ are refused."""
-    rows, tables = zip(*batches, strict=True)
-    numbers = np.concatenate([batch.numbers for batch in rows])
-    frame = pa.concat_tables(tables).to_pandas().set_axis(pd.Index(numbers))
-    distinct = frame.drop_duplicates()
-    if len(distinct) < len(frame):
-        grid.notes.append(f"{len(frame) - len(distinct)} duplicate rows count once")
-    for number, clash in distinct[distinct.duplicated(key)].head(1).iterrows():
-        which = ", ".join(f"{name} {clash[name]}" for name in key)
-        raise InputError(f"{grid.sheet.name}, row {number}: a duplicate of {which} has different values. Keep one.")
-    yield pa.Table.from_pandas(distinct, SCHEMAS[kind], preserve_index=False).replace_schema_metadata()

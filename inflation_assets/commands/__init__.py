@@ -1,0 +1,1 @@
+"""What each command does. `cli` declares their options, and imports these only when they run."""

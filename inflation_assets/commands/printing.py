@@ -1,0 +1,51 @@
+"""What commands print on standard output."""
+
+import csv
+import datetime as dt
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from inflation_assets import months
+
+if TYPE_CHECKING:
+    from inflation_assets.pipeline.project import Project
+
+
+def print_outlook(project: "Project") -> None:
+    source = "SIMULATED data" if project.launch.is_simulated else "UK data"
+    print(
+        f"Inflation outlook from {months.label(project.last_month)}, in percent ({source}, profile {project.launch.profile})"
+    )
+    outlook = project.frame("outlook", [(project.last_month,)])
+    if outlook.empty:
+        print("There is none: every expert is asleep or still warming up.")
+        return
+
+    def rate(value: float) -> str:
+        return "-" if value != value else f"{value:.2f}"
+
+    rows = [
+        (months.label(row.target_month), row.horizon, rate(row.monthly_rate), rate(row.annual_rate),
+         f"{rate(row.annual_low_80)} to {rate(row.annual_high_80)}".replace("- to -", "-"))
+        for row in outlook.itertuples()
+    ]  # fmt: skip
+    print_columns([("month", "horizon", "monthly", "12-month", "80% band"), *rows])
+
+
+def print_columns(rows: Sequence[Sequence[object]]) -> None:
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    for first, *rest in rows:
+        print(
+            "  ".join([str(first).ljust(widths[0]), *(str(c).rjust(w) for c, w in zip(rest, widths[1:], strict=True))])
+        )
+
+
+def print_csv(rows: Iterable[Sequence[Any]]) -> None:
+    csv.writer(sys.stdout, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return value.isoformat() if isinstance(value, dt.date) else value

@@ -1,0 +1,114 @@
+"""The home folder: where things are kept in it, who may write to it, and what was last run there."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, ValidationError
+
+from inflation_assets import profiles
+from inflation_assets.errors import InputError
+from inflation_assets.settings import Settings
+from inflation_assets.storage.files import write_json
+
+HOME_VARIABLE = "INFLATION_ASSETS_HOME"
+DEFAULT_HOME = Path("data")
+DEMO_HOME = DEFAULT_HOME / "demo"
+
+
+class Launch(BaseModel, frozen=True):
+    """What `run` was asked for. The other commands, the UI and the sensor follow the last one."""
+
+    profile: str = "standard"
+    raw: str | None = None  # None is the home's own raw folder, so that a home can be moved.
+    layers: tuple[tuple[str, dict[str, Any]], ...] = ()  # Settings from --config and other options, by origin.
+    experts: tuple[str, ...] | None = None
+    horizons: tuple[int, ...] | None = None
+    through: int | None = None
+    found_experts: dict[str, dict[str, Any]] = {}  # From users' files, so the UI need not read them to draw its graph.
+    is_simulated: bool | None = None
+
+
+@dataclass(frozen=True)
+class Home:
+    folder: Path
+
+    @classmethod
+    def at(cls, folder: Path | str | None) -> "Home":
+        path = Path(folder or os.environ.get(HOME_VARIABLE) or DEFAULT_HOME).expanduser().resolve()
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path}: the home must be a folder, but this is a file.")
+        return cls(path)
+
+    @classmethod
+    def to_look_at(cls, folder: Path | None) -> "Home":
+        """With no home named, someone who has run only the demo means the demo."""
+        home, demo = cls.at(folder), cls.at(DEMO_HOME)
+        is_named = folder or os.environ.get(HOME_VARIABLE)
+        return demo if not is_named and not home.last_launch() and demo.last_launch() else home
+
+    @property
+    def cache(self) -> Path:
+        return self.folder / "cache"
+
+    @property
+    def dagster(self) -> Path:
+        return self.folder / "dagster"
+
+    def raw(self, launch: Launch) -> Path:
+        return Path(launch.raw) if launch.raw else self.folder / "raw"
+
+    def warehouse(self, profile: str) -> Path:
+        return self.folder / "warehouse" / profile
+
+    def catalogue(self, profile: str) -> Path:
+        return self.warehouse(profile) / "inflation.duckdb"
+
+    def report(self, profile: str) -> Path:
+        return self.folder / "reports" / f"{profile}.html"
+
+    def last_launch(self) -> Launch | None:
+        path = self.folder / "active.json"
+        try:
+            return Launch.model_validate_json(path.read_bytes())
+        except FileNotFoundError:
+            return None
+        except ValidationError:
+            raise InputError(f"{path}: it is damaged. Delete it, and give `run` its options again.") from None
+
+    def record(self, launch: Launch) -> None:
+        write_json(self.folder / "active.json", launch.model_dump(mode="json"))
+
+    def settings(self, launch: Launch, *more: tuple[str, dict[str, Any]]) -> Settings:
+        own = self.folder / "inflation.toml"
+        layers = [(str(own), profiles.read_layer(own))] if own.exists() else []
+        return profiles.resolve(launch.profile, [*layers, *launch.layers, *more])
+
+    @contextmanager
+    def locked(self, say: Callable[[str], None]) -> Iterator[None]:
+        """One writer at a time. The system frees the lock if its holder is killed."""
+        lock = self._lock()
+        try:
+            lock.acquire(blocking=False)
+        except Timeout:
+            say(f"Another run is using {self.folder}. Waiting for it to finish.")
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def is_busy(self) -> bool:
+        try:
+            with self._lock().acquire(blocking=False):
+                return False
+        except Timeout:
+            return True
+
+    def _lock(self) -> Any:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return FileLock(self.folder / ".lock", is_singleton=True, thread_local=False)

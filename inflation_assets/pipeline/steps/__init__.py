@@ -1,0 +1,1 @@
+"""The steps themselves. Each reads what it needs, calls the statistics, and returns rows."""

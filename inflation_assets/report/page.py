@@ -1,0 +1,6 @@
+def render(p):
+    return "x"
+
+
+def key_plots(p):
+    return {}

@@ -1,0 +1,101 @@
+"""Everything in a raw folder, read and ready to merge."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from inflation_assets.compute import Compute
+from inflation_assets.errors import InputError
+from inflation_assets.progress import Reporter
+from inflation_assets.settings import Inputs
+from inflation_assets.sources import parsed
+from inflation_assets.sources.downloads.ledger import Ledger
+from inflation_assets.sources.formats.archives import is_documentation
+from inflation_assets.sources.kinds import SCHEMAS, Kind
+from inflation_assets.storage.hashing import FileHashes
+from inflation_assets.storage.store import read_parquet
+from inflation_assets.storage.tables import to_frame
+
+
+@dataclass(frozen=True)
+class Source:
+    """One table of one raw file, with what decides between it and a rival."""
+
+    path: Path
+    sha256: str
+    part: parsed.Part
+    folder: Path
+    downloaded_at: str | None
+    is_preferred: bool
+
+    @property
+    def name(self) -> str:
+        return f"{self.path}{self.part.member}"
+
+    def rows(self, month: str = parsed.ALL_MONTHS) -> pa.Table:
+        tables = [read_parquet(self.folder / name) for name in self.part.files.get(month, ())]
+        return pa.concat_tables(tables) if tables else SCHEMAS[Kind(self.part.kind)].empty_table()
+
+    def coverage(self) -> pa.Table:
+        return read_parquet(self.folder / str(self.part.coverage))
+
+
+def raw_paths(raw: Path, extra: Sequence[str] = ()) -> list[Path]:
+    if not raw.is_dir():
+        raise InputError(f"{raw}: there is no such raw folder. Run `inflation-assets fetch`, or give --raw FOLDER.")
+
+    def refuse(error: OSError) -> None:
+        raise InputError(f"{error.filename}: the folder cannot be read: {error.strerror}.")
+
+    walk = os.walk(raw, onerror=refuse, followlinks=True)
+    paths = sorted(Path(folder, name) for folder, _, names in walk for name in names)
+    paths = [path for path in paths if not is_documentation(path.relative_to(raw).as_posix())]
+    paths += [Path(name).expanduser() for name in extra]
+    for path in paths:
+        if not path.is_file() or not os.access(path, os.R_OK):
+            raise InputError(f"{path}: it is missing, or is not a file that can be read.")
+    return paths
+
+
+def take_inventory(
+    raw: Path, inputs: Inputs, cache: Path, hashes: FileHashes, compute: Compute, reporter: Reporter
+) -> list[Source]:
+    """Read the files that are new or changed. Only the cache is written to."""
+    contents = {path: hashes.of(path) for path in raw_paths(raw, inputs.extra)}
+    folders = {sha256: parsed.cache_folder(cache, sha256) for sha256 in contents.values()}
+    parts = {sha256: parsed.stored_parts(folder, hashes) for sha256, folder in folders.items()}
+    unread = {sha256: path for path, sha256 in contents.items() if parts[sha256] is None}
+    read = compute.in_threads(lambda sha256: parsed.parse(unread[sha256], folders[sha256]), unread)
+    parts.update(reporter.track(read, "Reading raw files", len(unread)))
+
+    times = Ledger(raw).times()
+    return [
+        Source(path, sha256, part, folders[sha256], times.get(sha256), _is_preferred(path, inputs.prefer))
+        for path, sha256 in contents.items()
+        for part in parts[sha256] or ()
+    ]
+
+
+def has_unread_files(raw: Path, inputs: Inputs, cache: Path) -> bool:
+    hashes = FileHashes(cache / "hashes.json")
+    known = (hashes.remembered(path) for path in raw_paths(raw, inputs.extra))
+    return not all(sha256 and parsed.cache_folder(cache, sha256).exists() for sha256 in known)
+
+
+def of_kind(sources: Sequence[Source], kind: Kind) -> list[Source]:
+    return [source for source in sources if source.part.kind == kind]
+
+
+def stacked(tables: Sequence[pa.Table], schema: pa.Schema) -> pd.DataFrame:
+    """One frame, with each row's position in `tables` as `source`."""
+    frame = to_frame(pa.concat_tables(tables or [schema.empty_table()]))
+    return frame.assign(source=pd.RangeIndex(len(tables)).repeat([len(table) for table in tables]))
+
+
+def _is_preferred(path: Path, patterns: Sequence[str]) -> bool:
+    return any(fnmatch(path.as_posix(), pattern) or fnmatch(path.as_posix(), f"*/{pattern}") for pattern in patterns)

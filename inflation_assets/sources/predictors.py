@@ -1,0 +1,119 @@
+"""The paper's 36 macro series, and the macro panel and CPI that a raw folder's time series amount to."""
+
+import csv
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cache
+from importlib.resources import files
+
+import pandas as pd
+
+from inflation_assets import months
+from inflation_assets.errors import InputError
+from inflation_assets.settings import Macro
+from inflation_assets.sources.inventory import Source, of_kind, stacked
+from inflation_assets.sources.kinds import CPI_SERIES, SCHEMAS, Kind
+from inflation_assets.sources.layouts.series import BULK_LAYOUTS
+from inflation_assets.sources.merging import settle
+
+DIFFERENCE = 2
+LAST_WEEK_STARTS = 24
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A row of macro_series.csv."""
+
+    name: str
+    transform: int
+    lag: int
+    provider: str
+    codes: list[str]  # The provider's names for it, best first.
+    paths: list[str]
+    monthly: str  # How daily values make a month: "mean" or "last".
+    also: str  # A stand-in that users' panels may hold instead.
+
+
+@cache
+def predictors() -> list[Predictor]:
+    rows = csv.DictReader((files(__package__) / "macro_series.csv").read_text(encoding="utf-8").splitlines())
+    return [
+        Predictor(
+            row["name"], int(row["transform"]), int(row["lag"]), row["provider"],
+            row["code"].split(), row["path"].split(), row["monthly"], row["also"],
+        )
+        for row in rows
+    ]  # fmt: skip
+
+
+class TimeSeries:
+    def __init__(self, sources: Sequence[Source]) -> None:
+        self._sources = of_kind(sources, Kind.SERIES)
+        self._rows = stacked([source.rows() for source in self._sources], SCHEMAS[Kind.SERIES])
+        self.notes: list[tuple[str, str]] = []
+
+    def cpi(self) -> pd.Series:
+        """The index, by month. Downloads carry on where a user's own file stops."""
+        rows = self._settled(self._rows[self._rows.series == CPI_SERIES])
+        if len(rows) < 2:
+            raise InputError(
+                "No CPI was found among the raw files. Add the ONS series D7BT, or run `inflation-assets fetch`."
+            )
+        for gap in rows[rows.month.diff() > 1].head(1).itertuples():
+            missing = months.label(gap.month - 1)
+            raise InputError(f"{self._sources[gap.source].name}: the CPI has no value for {missing}, within its span.")
+        return rows.set_index("month").value
+
+    def macro_panel(self, settings: Macro) -> pd.DataFrame:
+        """Monthly levels: series, month, value, transform and lag."""
+        rows = self._rows[self._rows.series != CPI_SERIES]
+        by_code = {str(code): some for code, some in rows.groupby("series")}
+        chosen: dict[str, tuple[pd.DataFrame, Predictor | None]] = {}
+        for predictor in predictors():
+            codes = dict.fromkeys([predictor.name.upper(), predictor.also, *predictor.codes])
+            found = {code: by_code.pop(code) for code in codes if code in by_code}
+            if found:
+                code = max(found, key=lambda code: self._is_own(found[code]).any())
+                chosen[code if code == predictor.also else predictor.name] = found.pop(code), predictor
+                self.notes += [(other, f"not used, because {code} takes its place") for other in found]
+        for code, some in by_code.items():
+            if self._is_asked_for(code, some, settings):
+                chosen[code] = some, None
+        frames = [
+            self._monthly(name, some, predictor, settings)
+            for name, (some, predictor) in sorted(chosen.items())
+            if not any(fnmatchcase(name.upper(), pattern.upper()) for pattern in settings.exclude)
+        ]
+        empty = pd.DataFrame(columns=["series", "month", "value", "transform", "lag"])
+        return pd.concat(frames, ignore_index=True) if frames else empty
+
+    def _is_own(self, rows: pd.DataFrame) -> pd.Series:
+        """Workbooks of many series are the publisher's, however they came."""
+        own = [not source.downloaded_at and source.part.layout not in BULK_LAYOUTS for source in self._sources]
+        return rows.source.map(pd.Series(own))
+
+    def _is_asked_for(self, code: str, rows: pd.DataFrame, settings: Macro) -> bool:
+        return bool(self._is_own(rows).any()) or code in map(str.upper, settings.transforms)
+
+    def _settled(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return settle(rows, self._sources, ["series", "month", "day"], "value", own_first=True)
+
+    def _monthly(self, name: str, rows: pd.DataFrame, predictor: Predictor | None, settings: Macro) -> pd.DataFrame:
+        # Levels from different publishers cannot be spliced, so a user's series replaces the download whole.
+        is_own = self._is_own(rows)
+        rows = self._settled(rows[is_own] if is_own.any() else rows)
+        if rows.day.iloc[-1] < LAST_WEEK_STARTS:
+            rows = rows[rows.month < rows.month.iloc[-1]]
+        levels = rows.groupby("month").value.agg(predictor.monthly if predictor else "mean")
+
+        stated = {key.upper(): code for key, code in settings.transforms.items()}.get(name.upper())
+        transform = stated or next(iter(rows["transform"].dropna()), predictor and predictor.transform)
+        if transform is None:
+            self.notes.append((name, "has no transform code, so it is differenced"))
+        lags = [lag for pattern, lag in settings.lags.items() if fnmatchcase(name.upper(), pattern.upper())]
+        if not lags and predictor is None:
+            self.notes.append((name, "has no known publication lag, so none is applied"))
+        # The table's lag is its download's. A user's own series may come out sooner.
+        lag = lags[-1] if lags else predictor.lag if predictor and not is_own.any() else 0
+        return levels.reset_index().assign(series=name, transform=int(transform or DIFFERENCE), lag=lag)

@@ -1,0 +1,1 @@
+"""A simulated economy that publishes its data in the ONS's layouts."""

@@ -1,0 +1,72 @@
+"""The DuckDB file that people query."""
+
+import errno
+import shutil
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+from inflation_assets.errors import InputError
+from inflation_assets.storage.files import replacing
+
+
+def write_catalogue(
+    path: Path,
+    tables: Mapping[str, pa.Table],
+    views: Mapping[str, tuple[pa.Schema, Sequence[Path]]],
+    joins: Mapping[str, str],
+    comments: Mapping[str, str],
+) -> None:
+    """Copy `tables` in, and point `views` at their Parquet files.
+
+    Then each of `joins` makes a table. In its SQL, `source` is the entry of `tables` that it replaces, if any.
+    """
+    statements = {name: "FROM source" for name in tables if name not in joins} | dict(joins)
+    with replacing(path) as temporary:
+        try:
+            with duckdb.connect(temporary, config={"threads": 1}) as database:
+                for name, sql in statements.items():
+                    database.register("source", tables.get(name, pa.table({"none": [0]})))
+                    database.execute(f"CREATE TABLE {name} AS {sql}")
+                    database.execute(f"COMMENT ON TABLE {name} IS {_literal(comments.get(name, ''))}")
+                for name, (schema, files) in views.items():
+                    database.register("source", schema.empty_table())
+                    listed = ", ".join(_literal(_without_wildcards(file)) for file in files)
+                    view = f"VIEW {name} AS SELECT * EXCLUDE (key) FROM read_parquet([{listed}], hive_partitioning = false)"
+                    database.execute(f"CREATE {view}" if files else f"CREATE TABLE {name} AS FROM source")
+                database.execute("CHECKPOINT")
+        except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
+            raise OSError(errno.EIO, str(error).splitlines()[0]) from None
+        # An analyst's unsaved changes belong to the file that is being replaced.
+        path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
+
+
+@contextmanager
+def open_catalogue(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Read-only. If someone has the file open for writing, a copy is read."""
+    if not path.exists():
+        raise InputError(f"{path}: there is no catalogue yet. Build it with `inflation-assets run`.")
+    with ExitStack() as stack:
+        # Attached, not opened: DuckDB would otherwise serve a replaced file from this process's cache.
+        database = stack.enter_context(duckdb.connect(config={"autoinstall_known_extensions": False}))
+        try:
+            try:
+                database.execute(f"ATTACH {_literal(str(path))} AS catalogue (READ_ONLY)")
+            except (duckdb.IOException, duckdb.BinderException):
+                copy = shutil.copy(path, stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
+                database.execute(f"ATTACH {_literal(str(copy))} AS catalogue (READ_ONLY)")
+        except duckdb.Error:
+            raise InputError(f"{path}: the catalogue is damaged. Rebuild it with `inflation-assets run`.") from None
+        yield database.execute("USE catalogue")
+
+
+def _literal(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+def _without_wildcards(path: Path) -> str:
+    return "".join(f"[{character}]" if character in "[*?" else character for character in str(path))
