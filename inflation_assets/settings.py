@@ -40,6 +40,7 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Gamma = Annotated[float, Field(ge=0, le=0.5)]
 Name = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9_]{0,39}$")]
 Address = Annotated[str, StringConstraints(pattern=r"^https?://\S+$")]
+Publisher = Literal["ons", "boe", "fred", "alfred", "world_bank", "oecd", "nationwide"]
 NonEmpty = Field(min_length=1)
 
 
@@ -230,8 +231,8 @@ class Compute(Section):
 
 
 class Fetch(Section):
-    addresses: dict[Literal["ons", "boe", "fred", "alfred", "world_bank", "oecd", "nationwide"], Address] = {}
-    skip: tuple[Literal["ons", "boe", "fred", "alfred", "world_bank", "oecd", "nationwide"], ...] = ()
+    addresses: dict[Publisher, Address] = {}
+    skip: tuple[Publisher, ...] = ()
     pause_seconds: NonNegativeFloat = 1.5
     timeout_seconds: PositiveFloat = 60
     attempts: PositiveInt = 4

@@ -68,12 +68,10 @@ def query(home: Home, sql: str) -> None:
         if launch.is_simulated:
             Reporter().say("These tables hold simulated data.")
         try:
-            result = catalogue.sql(sql)
-            if result is not None:
-                rows = result.fetchmany(10_000)
-                print_csv([result.columns])
-                while rows:
+            result = catalogue.execute(sql)
+            if result.description:
+                print_csv([[column[0] for column in result.description]])
+                while rows := result.fetchmany(10_000):
                     print_csv(rows)
-                    rows = result.fetchmany(10_000)
         except duckdb.Error as error:
             raise InputError(f"The query failed. {' '.join(str(error).split('LINE')[0].split())}") from None

@@ -1,12 +1,29 @@
 """The tests that the scan test is set against: Diebold-Mariano, and Giacomini and Rossi's fluctuation test."""
 
+from collections.abc import Iterator
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from inflation_assets.arrays import Floats
+from inflation_assets.evaluation.losses import Differentials
 
 LIMIT_DRAWS = 20_000
+
+
+def classical_rows(losses: Differentials, window: int) -> Iterator[dict[str, Any]]:
+    """Both tests at each horizon."""
+    months = len(losses.months)
+    window = min(window, months)
+    for horizon, column in zip(losses.horizons, losses.values.T, strict=True):
+        fluctuation = fluctuation_statistic(column, window, horizon - 1)
+        results = {
+            "diebold_mariano": diebold_mariano(column, horizon),
+            "fluctuation": (float(fluctuation), float(fluctuation_p_value(fluctuation, months, window))),
+        }
+        for test, (statistic, p_value) in results.items():
+            yield {"test": test, "horizon": horizon, "statistic": statistic, "p_value": p_value, "months": months}
 
 
 def diebold_mariano(differentials: Floats, horizon: int) -> tuple[float, float]:

@@ -91,7 +91,7 @@ def clean_month(
 _KEPT = "is_regional AND is_usable AND is_plausible"
 
 _JUDGE = f"""
-    CREATE TABLE judged AS
+    CREATE TEMPORARY TABLE judged AS
     WITH
     -- From 2026 quotes name only their segment. One that held a single item carries on that item's prices.
     renamed AS (

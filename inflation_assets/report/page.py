@@ -1,6 +1,110 @@
-def render(p):
-    return "x"
+"""The HTML report, from the catalogue alone."""
+
+import base64
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import pandas as pd
+
+from inflation_assets.report import backtest_charts as backtest
+from inflation_assets.report import outlook_charts as outlook
+from inflation_assets.report.charts import STYLE, Query, View, words
+from inflation_assets.storage.catalogue import open_catalogue
+
+USUAL_HORIZON = "12"
+NOT_YET = "There are not enough realised forecasts yet."
 
 
-def key_plots(p):
-    return {}
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    views: dict[str, View]
+    menu: str = ""  # Charts whose menus share a name move together.
+    otherwise: str = NOT_YET
+
+    @property
+    def first(self) -> str:
+        return USUAL_HORIZON if USUAL_HORIZON in self.views else next(iter(self.views))
+
+
+@contextmanager
+def _reading(catalogue: Path) -> Iterator[tuple[Query, Any]]:
+    with open_catalogue(catalogue) as database, matplotlib.rc_context(STYLE):
+
+        def query(sql: str) -> pd.DataFrame:
+            return database.sql(sql).to_arrow_table().to_pandas(date_as_object=False)
+
+        yield query, next(query("FROM about").itertuples())
+
+
+def render(catalogue: Path) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters.update(words=words, fixed=_fixed, as_csv=_as_csv)
+    with _reading(catalogue) as (query, about):
+        accuracy = query("FROM accuracy UNION ALL FROM benchmark_accuracy WHERE model = 'same_month_median'")
+        path = outlook.latest_outlook(query)
+        return environment.get_template("report.html").render(
+            about=about,
+            latest=query("FROM inflation ORDER BY month DESC LIMIT 1").iloc[0],
+            path=path,
+            next_release=path.iloc[0] if len(path) and path.horizon.iloc[0] == 1 else None,
+            change=outlook.headline_change(query),
+            parts=outlook.PARTS,
+            fan=outlook.fan_chart(query, about),
+            sections=_sections(query, about),
+            accuracy=accuracy,
+            mean_errors=accuracy.pivot_table("mae", "model", "period").sort_index(
+                axis=1, key=lambda names: names.map(words)
+            ),
+            findings=query("FROM data_health ORDER BY is_warning DESC, topic, subject"),
+        )
+
+
+def key_plots(catalogue: Path) -> dict[str, bytes]:
+    """PNG images for the Dagster UI."""
+    with _reading(catalogue) as (query, about):
+        views = {
+            "fan chart": outlook.fan_chart(query, about),
+            "what changed": outlook.what_changed(query, about),
+            **{f"gain on {name}": view for name, view in list(backtest.improvement_maps(query, about).items())[:1]},
+        }
+        return {name: view.image("png") for name, view in views.items() if view.figure}
+
+
+def _sections(query: Query, about: Any) -> dict[str, list[Chart]]:
+    no_study = "Run `inflation-assets study shapley`, or the study_shapley job, to fill this in."
+    return {
+        "How far to trust it": [
+            Chart("What changed, along the path", {"": outlook.what_changed(query, about)}),
+            Chart("How often the bands held", {"": outlook.coverage_chart(query, about)}),
+            Chart("Forecasts against outturns", backtest.against_outturns(query, about), "Horizon"),
+            Chart("Experts' weights", backtest.weight_paths(query, about), "Horizon"),
+        ],
+        "Where the accuracy comes from": [
+            Chart("Improvement by horizon", backtest.improvement_maps(query, about), "Benchmark"),
+            Chart("Scan map", backtest.scan_maps(query, about), "Pair"),
+            Chart("Shapley values by horizon", backtest.shapley_charts(query, about), "Scheme", no_study),
+            Chart("Beside the Bank of England", {"": outlook.bank_chart(query, about)}),
+            Chart(
+                "CPI replication",
+                backtest.replication_charts(query, about),
+                "Source",
+                "There are no item indices to chain.",
+            ),
+        ],
+    }
+
+
+def _fixed(value: float, digits: int = 2, sign: str = "") -> str:
+    return "n/a" if pd.isna(value) else f"{round(value, digits) + 0.0:{sign}.{digits}f}".replace("-", "\u2212")
+
+
+def _as_csv(frame: pd.DataFrame) -> str:
+    return f"data:text/csv;base64,{base64.b64encode(frame.to_csv(index=False).encode()).decode()}"

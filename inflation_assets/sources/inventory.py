@@ -14,7 +14,7 @@ from inflation_assets.errors import InputError
 from inflation_assets.progress import Reporter
 from inflation_assets.settings import Inputs
 from inflation_assets.sources import parsed
-from inflation_assets.sources.downloads.ledger import Ledger
+from inflation_assets.sources.downloads.ledger import Download, Ledger
 from inflation_assets.sources.formats.archives import is_documentation
 from inflation_assets.sources.kinds import SCHEMAS, Kind
 from inflation_assets.storage.hashing import FileHashes
@@ -30,7 +30,7 @@ class Source:
     sha256: str
     part: parsed.Part
     folder: Path
-    downloaded_at: str | None
+    download: Download | None
     is_preferred: bool
 
     @property
@@ -73,9 +73,9 @@ def take_inventory(
     read = compute.in_threads(lambda sha256: parsed.parse(unread[sha256], folders[sha256]), unread)
     parts.update(reporter.track(read, "Reading raw files", len(unread)))
 
-    times = Ledger(raw).times()
+    downloads = Ledger(raw).by_content()
     return [
-        Source(path, sha256, part, folders[sha256], times.get(sha256), _is_preferred(path, inputs.prefer))
+        Source(path, sha256, part, folders[sha256], downloads.get(sha256), _is_preferred(path, inputs.prefer))
         for path, sha256 in contents.items()
         for part in parts[sha256] or ()
     ]

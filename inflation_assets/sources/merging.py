@@ -28,14 +28,14 @@ def settle(
     rivals = rows[is_contested]
     ranks = pd.Series(
         [
-            4 * source.is_preferred
-            + 2 * (source.part.layout != LONG_RUN_QUOTES)
-            + (own_first and not source.downloaded_at)
+            4 * source.is_preferred + 2 * (source.part.layout != LONG_RUN_QUOTES) + (own_first and not source.download)
             for source in sources
         ],
         dtype=int,
     )
-    times = pd.Series([source.downloaded_at for source in sources], dtype="str").rank(method="dense")
+    times = pd.Series([source.download and source.download.precedence for source in sources], dtype="str").rank(
+        method="dense"
+    )
     for standing in (ranks, times):
         mine = rivals.source.map(standing)
         best = mine.groupby([rivals[name] for name in key], dropna=False).transform("max")

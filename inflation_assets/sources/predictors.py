@@ -90,7 +90,7 @@ class TimeSeries:
 
     def _is_own(self, rows: pd.DataFrame) -> pd.Series:
         """Workbooks of many series are the publisher's, however they came."""
-        own = [not source.downloaded_at and source.part.layout not in BULK_LAYOUTS for source in self._sources]
+        own = [not source.download and source.part.layout not in BULK_LAYOUTS for source in self._sources]
         return rows.source.map(pd.Series(own))
 
     def _is_asked_for(self, code: str, rows: pd.DataFrame, settings: Macro) -> bool:

@@ -14,7 +14,7 @@ import pyarrow as pa
 from inflation_assets.arrays import Floats
 from inflation_assets.combination.regret import best_sequence_losses
 from inflation_assets.evaluation.admission import selection_tests
-from inflation_assets.evaluation.classical import diebold_mariano, fluctuation_p_value, fluctuation_statistic
+from inflation_assets.evaluation.classical import classical_rows
 from inflation_assets.evaluation.losses import Differentials, absolute_errors, by_target
 from inflation_assets.experts.seasonal import SAME_MONTH_MEDIAN
 from inflation_assets.pipeline.step import shared, summary
@@ -121,16 +121,8 @@ def gamma_sensitivity(project: Project) -> Iterator[Row]:
 def classical_tests(project: Project) -> Iterator[Row]:
     """By horizon: Diebold-Mariano (two-sided), and Giacomini-Rossi's fluctuation test (one-sided, longest scan window)."""
     for (benchmark, candidate), losses in _pairs(project).items():
-        months = len(losses.months)
-        window = min(project.settings.scan.max_length, months)
-        for horizon, column in zip(losses.horizons, losses.values.T, strict=True):
-            fluctuation = fluctuation_statistic(column, window, horizon - 1)
-            results = {
-                "diebold_mariano": diebold_mariano(column, horizon),
-                "fluctuation": (float(fluctuation), float(fluctuation_p_value(fluctuation, months, window))),
-            }
-            labels = {"benchmark": benchmark, "candidate": candidate, "horizon": horizon, "months": months}
-            yield from (labels | {"test": test, "statistic": s, "p_value": p} for test, (s, p) in results.items())
+        for row in classical_rows(losses, project.settings.scan.max_length):
+            yield row | {"benchmark": benchmark, "candidate": candidate}
 
 
 @step(columns(horizon=COUNT, switches=COUNT, combined_loss=NUMBER, best_loss=NUMBER, regret=NUMBER, months=COUNT))

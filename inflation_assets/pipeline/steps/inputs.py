@@ -32,7 +32,7 @@ def _files(project: Project) -> list[Row]:
             "layout": source.part.layout,
             "rows": source.part.rows,
             "sha256": source.sha256,
-            "downloaded_at": source.downloaded_at,
+            "downloaded_at": source.download and source.download.time,
             "is_simulated": source.part.is_simulated,
             "notes": "; ".join(source.part.notes[:5]) or None,
         }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -31,6 +32,10 @@ ABOUT = columns(
     is_real_time=FLAG,
     experts=TEXT,
     pool=TEXT,
+    scan_gamma=NUMBER,
+    scan_min_length=COUNT,
+    scan_max_length=COUNT,
+    scan_level=NUMBER,
     format_version=COUNT,
 )
 TUNING = ["origin_month", "horizon", "status", "choice", "validation_mae", "failed_fits", "candidate_forecasts"]
@@ -104,6 +109,7 @@ def _tables(project: Project) -> dict[str, pa.Table]:
         "is_real_time": project.settings.sample.real_time,
         "experts": ",".join(project.selected),
         "pool": ",".join(published(project).pools.get(project.last_month, ())),
+        **{f"scan_{name}": value for name, value in project.settings.scan},
         "format_version": FORMAT_VERSION,
     }
     return tables | {
@@ -161,6 +167,7 @@ def steps(monthly: Sequence[Step]) -> list[Step]:
             (): (
                 project.upstream_digest("catalogue"),
                 project.studied,
+                version("inflation-assets"),
                 sorted(project.store.keys("first_forecasts")),
                 str(project.store.folder),  # Its views of the large tables hold absolute paths.
             )

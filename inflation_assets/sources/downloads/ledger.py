@@ -1,6 +1,5 @@
 """The record of downloads. It lives in the raw folder, so that it travels with the files."""
 
-import datetime as dt
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -16,6 +15,12 @@ class Download:
     sha256: str
     path: str  # Relative to the raw folder.
     edition: str = ""  # What the publisher said of its version, where it says anything.
+    is_superseded: bool = False  # The publisher listed it as a previous version.
+
+    @property
+    def precedence(self) -> str:
+        """A later download wins, but a previous version never beats one that was current."""
+        return f"{int(not self.is_superseded)} {self.time}"
 
 
 class Ledger:
@@ -27,11 +32,10 @@ class Ledger:
         except (ValueError, TypeError):
             raise InputError(f"{self.path}: the record of downloads is damaged. Restore it from a backup.") from None
 
-    def times(self) -> dict[str, str]:
-        """When each content was last downloaded, by its hash."""
-        return {download.sha256: download.time for download in self.downloads}
+    def by_content(self) -> dict[str, Download]:
+        """The download that speaks for each hash."""
+        return {download.sha256: download for download in sorted(self.downloads, key=lambda d: d.precedence)}
 
-    def add(self, address: str, sha256: str, path: str, edition: str) -> None:
-        now = dt.datetime.now(dt.UTC).isoformat(timespec="microseconds")
-        self.downloads.append(Download(address, now, sha256, path, edition))
+    def add(self, download: Download) -> None:
+        self.downloads.append(download)
         write_bytes(self.path, "".join(json.dumps(asdict(download)) + "\n" for download in self.downloads).encode())
