@@ -1,0 +1,71 @@
+"""What the benchmarks share."""
+
+import contextlib
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+import psutil
+
+from inflation_assets.home import Home, Launch
+from inflation_assets.pipeline.project import Project
+from inflation_assets.progress import Reporter
+
+Value = TypeVar("Value")
+
+
+def machine() -> str:
+    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+
+
+def cpu_seconds(function: Callable[[], Value], repeats: int = 1) -> tuple[float, Value]:
+    """The median CPU time of a call, and its value."""
+    times = []
+    for _ in range(repeats):
+        started = time.process_time()
+        value = function()
+        times.append(time.process_time() - started)
+    return sorted(times)[repeats // 2], value
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    gigabytes: float  # The peak, summed over the process and its workers.
+    last_lines: list[str]
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+
+
+def measure(*arguments: object, log: Path) -> Measured:
+    """Run Python with these arguments in a new process."""
+    started, peak = time.monotonic(), 0
+    with (
+        log.open("w") as file,
+        subprocess.Popen([sys.executable, *map(str, arguments)], stdout=file, stderr=file) as run,
+    ):
+        while run.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                parent = psutil.Process(run.pid)
+                peak = max(peak, sum(process.memory_info().rss for process in (parent, *parent.children(True))))
+            time.sleep(0.2)
+    if run.returncode:
+        sys.exit(log.read_text())
+    return Measured(time.monotonic() - started, peak / 1e9, log.read_text().splitlines())
+
+
+@contextlib.contextmanager
+def built(home: Path, launch: Launch, *steps: str) -> Iterator[Project]:
+    """A project with these steps built, without Dagster."""
+    project = Project(Home.at(home), launch, Reporter())
+    with project.writing():
+        for step in project.ancestors(*steps):
+            project.build(step.name)
+        yield project

@@ -1,0 +1,71 @@
+"""The scan test, pre-test included, against vectorised NumPy on the same draws: 215 x 24, 4,999 draws.
+
+python benchmarks/scan_test.py
+"""
+
+from functools import partial
+
+import numpy as np
+from measuring import cpu_seconds, machine
+from numpy.lib.stride_tricks import sliding_window_view
+from threadpoolctl import threadpool_limits
+
+from inflation_assets import scan_test
+from inflation_assets.arrays import Floats
+from inflation_assets.evaluation import bootstrap, dependence
+
+DRAWS, GAMMA, LENGTHS = 4999, 0.1, range(6, 13)
+
+
+def by_draw(multipliers: Floats) -> Floats:
+    return multipliers.transpose(0, 2, 1).reshape(-1, multipliers.shape[1])[:DRAWS]
+
+
+def ljung_box(series: Floats) -> Floats:
+    months, centred = series.shape[-1], series - series.mean(axis=-1, keepdims=True)
+    products = [np.einsum("...t,...t", centred[..., lag:], centred[..., : months - lag]) for lag in range(13)]
+    return months * (months + 2) * sum((products[lag] / products[0]) ** 2 / (months - lag) for lag in range(1, 13))
+
+
+def numpy_scan_test(panel: Floats) -> tuple[float, float]:
+    """Each interval's sums over all draws and horizons are two matrix products."""
+    pretest, main = (bootstrap.draw_multipliers(g, len(panel), DRAWS) for g in np.random.default_rng(0).spawn(2))
+    xi = by_draw(pretest)
+    reached = sum(ljung_box(xi * column) for column in panel.T) >= ljung_box(panel.T).sum()
+    is_dependent = (1 + reached.sum()) / (DRAWS + 1) <= 0.05
+    xi = by_draw(dependence.dependent_multipliers(panel.T, main) if is_dependent else main)
+    statistic, maxima = -np.inf, np.full(DRAWS, -np.inf)
+    for length in LENGTHS:
+        windows, scale = sliding_window_view(panel, length, axis=0), length ** (0.5 - GAMMA)
+        centred = windows - windows.mean(axis=2, keepdims=True)
+        statistic = max(statistic, (windows.sum(axis=2) / (scale * (centred**2).sum(axis=2) ** GAMMA)).max())
+        for start, deviations in enumerate(centred):
+            some = xi[:, start : start + length].T
+            totals = deviations @ some
+            spreads = deviations**2 @ some**2 - totals**2 / length
+            maxima = np.maximum(maxima, (totals / (scale * spreads**GAMMA)).max(axis=0))
+    return statistic, (1 + (maxima >= statistic).sum()) / (DRAWS + 1)
+
+
+def main() -> None:
+    print(machine())
+    noise = np.random.default_rng(0).normal(size=(216, 24))
+    episode = np.where((np.arange(215) // 10 == 18)[:, None], 3, 0)
+    panels = {
+        "no difference": noise[1:],
+        "serially correlated": noise[1:] + 0.5 * noise[:-1],
+        "clear episode": noise[1:] + episode,
+    }
+    with threadpool_limits(1):
+        scan_test(noise[:30])
+        for name, panel in panels.items():
+            ours, result = cpu_seconds(partial(scan_test, panel), repeats=5)
+            theirs, (statistic, p_value) = cpu_seconds(partial(numpy_scan_test, panel))
+            is_same = np.isclose(statistic, result.statistic) and p_value == result.p_value
+            print(
+                f"{name} (p = {p_value:.4f}, {result.regime}): {ours:.2f} s; NumPy {theirs:.2f} s, {theirs / ours:.1f} times; same result: {is_same}"
+            )
+
+
+if __name__ == "__main__":
+    main()

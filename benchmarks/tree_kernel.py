@@ -1,0 +1,81 @@
+"""The tree kernel against stock XGBoost and LightGBM: the full 7 x 7 grid on real cells, on one thread.
+
+python benchmarks/tree_kernel.py --raw FOLDER
+"""
+
+import argparse
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import lightgbm
+import numpy as np
+from measuring import built, cpu_seconds, machine
+
+from inflation_assets import boosted_forecasts, months
+from inflation_assets.arrays import Floats
+from inflation_assets.experts.design import Cell, build_cell
+from inflation_assets.experts.trees.engines import xgboost_forecasts
+from inflation_assets.home import Launch
+from inflation_assets.pipeline.steps.histories import history_of
+from inflation_assets.settings import Trees
+
+GRID = Trees()
+CELLS = [
+    ("items", "inflation", "2024-03", 1),
+    ("items", "inflation", "2020-01", 12),
+    ("items", "seasonal_residual", "2023-05", 24),
+    ("macro", "inflation", "2021-09", 6),
+    ("macro", "seasonal_residual", "2016-06", 12),
+]
+
+
+def lightgbm_forecasts(cell: Cell) -> Floats:
+    """The nearest settings to XGBoost's. Its bins and ties differ, so its forecasts do too."""
+    options = {"max_depth": 6, "num_leaves": 64, "lambda_l2": 1, "min_data_in_leaf": 1, "min_data_in_bin": 1}
+    options |= {"num_threads": 1, "verbose": -1}
+    data = lightgbm.Dataset(cell.x, cell.y, params=options)
+    models = (lightgbm.train(options | {"eta": rate}, data, max(GRID.tree_counts)) for rate in GRID.learning_rates)
+    return np.array(
+        [[m.predict(cell.x_new[None], num_iteration=n, num_threads=1)[0] for n in GRID.tree_counts] for m in models]
+    )
+
+
+def compare(label: str, cell: Cell, *, with_others: bool) -> None:
+    data = cell.x, cell.y.astype("f4"), cell.x_new
+    kernel = partial(boosted_forecasts, *data, learning_rates=GRID.learning_rates, tree_counts=GRID.tree_counts)
+    kernel()
+    seconds, forecasts = cpu_seconds(kernel, repeats=5)
+    print(f"{label}, {cell.x.shape[0]} x {cell.x.shape[1]}: kernel {seconds:.3f} s", flush=True)
+    rivals = {"XGBoost hist": partial(kernel, engine="xgboost")}
+    if with_others:
+        rivals["XGBoost exact"] = partial(
+            xgboost_forecasts, *data, np.array(GRID.learning_rates), np.array(GRID.tree_counts), "exact"
+        )
+        rivals["LightGBM"] = partial(lightgbm_forecasts, cell)
+    for name, rival in rivals.items():
+        theirs, values = cpu_seconds(rival)
+        print(
+            f"  {name}: {theirs:.1f} s, {theirs / seconds:.0f} times; {(values == forecasts).sum()} of 49 identical",
+            flush=True,
+        )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--raw", type=Path, required=True)
+    raw = str(parser.parse_args().raw.resolve())
+    print(machine())
+    with tempfile.TemporaryDirectory() as home:
+        seen = set()
+        for expert, target, origin, horizon in CELLS:
+            launch = Launch(raw=raw, layers=(("benchmark", {"trees": {"target": target}}),))
+            with built(Path(home), launch, "item_features", "macro_features", "inflation") as project:
+                history, training = history_of(project, project.experts[expert]), project.settings.training
+            cell = build_cell(history, months.parse(origin), horizon, training, training.lags)
+            compare(f"{expert} on {target}, {origin}, h={horizon}", cell, with_others=expert not in seen)
+            seen.add(expert)
+
+
+if __name__ == "__main__":
+    main()

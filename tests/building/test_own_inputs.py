@@ -1,0 +1,44 @@
+"""Users' feature tables, forecasts and announcements."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from inflation_assets.errors import InputError
+from tests.support import build, open_project, sql
+
+
+def test_a_feature_table_and_ready_made_forecasts_become_experts(home):
+    sql(
+        home,
+        "SELECT month, category AS division, value AS level FROM features WHERE source = 'micro' AND statistic = 'mean'",
+    ).to_csv(home / "raw/My Prices.csv", index=False)
+    oracle = "SELECT 'Oracle' AS model, origin_month, horizon, coalesce(actual, 0) AS forecast FROM forecasts WHERE model = 'combined'"
+    sql(home, oracle).to_csv(home / "raw/survey.csv", index=False)
+    project = build(home, experts=["seasonal", "my_prices", "oracle"])
+    assert set(+project.fits) == {"my_prices", "oracle"}
+    mae = (
+        sql(home, "SELECT model, avg(mae) AS mae FROM accuracy WHERE period = 'all' GROUP BY 1").set_index("model").mae
+    )
+    assert mae["oracle"] == pytest.approx(0)
+    assert mae["combined"] < mae["seasonal"]
+    assert "my_prices" in mae
+
+
+def test_an_expert_is_a_few_lines_of_settings(home):
+    food = {"experts": {"food": {"sources": ["micro"], "features": ["01/*"]}}}
+    assert set(+build(home, food).fits) == {"food"}
+    with pytest.raises(InputError, match="needs the features 'mikro'"):
+        open_project(home, {"experts": {"food": {"sources": ["mikro"]}}})
+
+
+def test_an_announcement_counts_from_the_month_it_became_known(built, home):
+    (home / "raw/news.csv").write_text("name,known_date,effective_month,effect\nEnergy cap,2022-02-03,2022-04,1.5\n")
+    assert not +build(home).fits
+    query = "FROM forecasts ORDER BY model, origin_month, horizon"
+    before, after = sql(built, query), sql(home, query)
+    moved = after.assign(effect=after.forecast - before.forecast).query("effect != 0")
+    assert moved[["model", "horizon"]].to_numpy().tolist() == [["combined", 2], ["combined", 1]]
+    np.testing.assert_allclose(moved.effect, 1.5)
+    news = sql(home, "FROM outlook WHERE abs(from_announcements) > 0")
+    assert pd.to_datetime(news.origin_month).dt.month.tolist() == [2]

@@ -1,0 +1,55 @@
+"""A real Dask scheduler and two worker processes, on loopback."""
+
+import json
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from inflation_assets.compute import Compute
+from inflation_assets.errors import InputError
+from tests.support import assert_same_results, command, simulate
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with ExitStack() as stack:
+
+        def start(role, *arguments):
+            options = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            line = [sys.executable, "-m", f"distributed.cli.dask_{role}", *map(str, arguments), *options]
+            process = stack.enter_context(subprocess.Popen(line, cwd=tmp_path, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+            return process
+
+        card = tmp_path / "scheduler.json"
+        scheduler = start("scheduler", "--port", 0, "--scheduler-file", card)
+        while not (card.exists() and card.read_text().endswith("}")):
+            assert scheduler.poll() is None
+            time.sleep(0.1)
+        address = json.loads(card.read_text())["address"]
+        yield address, [start("worker", address, "--nthreads", 1, "--no-nanny") for _ in range(2)]
+
+
+def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(built, cluster, tmp_path):
+    from distributed import Client
+
+    address, workers = cluster
+    home = simulate(tmp_path / "home")
+    with Client(address) as client:
+        client.wait_for_workers(2, timeout=120)
+        with subprocess.Popen(command("run", "--home", home, "--profile", "demo", "--scheduler", address)) as run:
+            while sum(map(bool, client.processing().values())) < 2:
+                assert run.poll() is None, "the fits never reached both workers"
+                time.sleep(0.01)
+            workers[0].kill()
+        assert run.returncode == 0
+        assert len(client.nthreads()) == 1
+    assert_same_results(built, home)
+
+
+def test_a_malformed_address_is_a_clear_error():
+    with pytest.raises(InputError, match="scheduler at nonsense://"):
+        list(Compute(scheduler="nonsense://127.0.0.1").map([(1, int)]))

@@ -1,0 +1,102 @@
+"""Small homes to build in, and ways to run and compare them."""
+
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from inflation_assets import months
+from inflation_assets.home import Home, Launch
+from inflation_assets.pipeline.planning import goal
+from inflation_assets.pipeline.project import Project
+from inflation_assets.progress import Reporter
+from inflation_assets.sources.simulation.releases import Simulation, write_releases
+from inflation_assets.storage.catalogue import open_catalogue
+
+CHECKOUT = Path(__file__).parents[1]
+REAL_DATA = CHECKOUT.parent / "shared" / "data"
+needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="the publishers' files are not beside the checkout")
+
+month = months.parse
+
+SMALL = Simulation(
+    quotes=480, cpi_start=month("2016-01"), microdata_start=month("2019-01"), last_month=month("2022-06")
+)
+SETTINGS = """
+horizons = [1, 2, 3]
+sample = {{ history_start = "{0}-01", quotes_start = "{1}-01", first_target = "{2}-07" }}
+training = {{ window = 30, validation = 4 }}
+sarima = {{ orders = ["100000", "000010"] }}
+trees = {{ learning_rates = [0.1, 0.3], tree_counts = [2, 5] }}
+scan = {{ draws = 99, min_months = 12 }}
+outlook = {{ min_errors = 6 }}
+calibration = {{ samples = 20, draws = 39, gammas = [0.1, 0.5], rhos = [0] }}
+compute = {{ workers = 1 }}
+"""
+
+RESULTS = ("inflation", "features", "tuning", "forecasts", "weights", "scan_tests", "outlook", "accuracy")
+
+
+def simulate(folder, simulation=SMALL, **changes):
+    """Write releases into a home, with settings small enough to build in seconds."""
+    list(write_releases(replace(simulation, **changes), folder / "raw"))
+    first, microdata = (months.first_day(start).year for start in (simulation.cpi_start, simulation.microdata_start))
+    (folder / "inflation.toml").write_text(SETTINGS.format(first, microdata, microdata + 1))
+    return folder
+
+
+def open_project(folder, settings=None, **launch):
+    layers = [("test", settings)] if settings else []
+    return Project(Home.at(folder), Launch(**{"profile": "demo", "layers": layers} | launch), Reporter(lambda _: None))
+
+
+def build(folder, settings=None, study=None, **launch):
+    """Build up to the catalogue, without Dagster. The project comes back with `built`, by step."""
+    project = open_project(folder, settings, **launch)
+    with project.writing():
+        project.home.record(project.launch)
+        built = {step.name: project.build(step.name) for step in goal(project, study)[:-1]}
+    project.built = {name: partitions for name, partitions in built.items() if partitions}
+    return project
+
+
+def copy_home(source, target):
+    return Path(shutil.copytree(source, target))
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "inflation_assets", *map(str, arguments)]
+
+
+def cli(*arguments, fails=False, **options):
+    """Run the real command. A failure must be one clear message."""
+    done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=400, check=False, **options)
+    assert (done.returncode != 0) == fails, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def sql(folder, query, profile="demo"):
+    with open_catalogue(Home.at(folder).catalogue(profile)) as catalogue:
+        return catalogue.sql(query).to_arrow_table().to_pandas()
+
+
+def assert_same_results(one, other, tables=RESULTS):
+    for table in tables:
+        left, right = (sql(folder, f"FROM {table} ORDER BY ALL") for folder in (one, other))
+        assert len(left), table
+        pd.testing.assert_frame_equal(left, right, check_exact=True, obj=table)
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def edit_csv(path, change):
+    frame = pd.read_csv(path, dtype={"ITEM_ID": str})
+    change(frame)
+    frame.to_csv(path, index=False)
