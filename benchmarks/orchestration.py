@@ -20,7 +20,7 @@ from inflation_assets.settings import Settings
 
 PROGRAMS = {
     "importing the pipeline": "import inflation_assets.commands.building",
-    "importing the pipeline and Dagster": "import inflation_assets.commands.building, inflation_assets.orchestration.runner",
+    "and Dagster too": "import inflation_assets.commands.building, inflation_assets.orchestration.runner",
     "starting the workers, for a first small fit each": """
 from functools import partial
 from inflation_assets import boosted_forecasts

@@ -26,7 +26,10 @@ ORIGINS = ("2010-06", "2016-03", "2022-05", "2024-11")
 
 def gaps(one: list[Floats], other: list[Floats]) -> str:
     largest = np.abs(np.array(one) - np.array(other))[..., :-1].max(axis=1)
-    return f"median gap {np.nanmedian(largest):.0e}, {(largest > 0.001).sum()} of {largest.size} fits over 0.001, largest {np.nanmax(largest):.3f}"
+    return (
+        f"median gap {np.nanmedian(largest):.0e}, "
+        f"{(largest > 0.001).sum()} of {largest.size} fits over 0.001, largest {np.nanmax(largest):.3f}"
+    )
 
 
 def main() -> None:
@@ -52,7 +55,8 @@ def main() -> None:
                 cpu_seconds(partial(fit, constrained, engine)) for engine in ("fast", "statsmodels")
             )
             print(
-                f"constrained={constrained}: {fast / len(windows):.2f} s an origin; statsmodels {slow / len(windows):.2f} s, {slow / fast:.1f} times"
+                f"constrained={constrained}: {fast / len(windows):.2f} s an origin; "
+                f"statsmodels {slow / len(windows):.2f} s, {slow / fast:.1f} times"
             )
             print(f"  kernel against statsmodels: {gaps(ours, theirs)}")
             print(

@@ -63,7 +63,8 @@ def main() -> None:
             theirs, (statistic, p_value) = cpu_seconds(partial(numpy_scan_test, panel))
             is_same = np.isclose(statistic, result.statistic) and p_value == result.p_value
             print(
-                f"{name} (p = {p_value:.4f}, {result.regime}): {ours:.2f} s; NumPy {theirs:.2f} s, {theirs / ours:.1f} times; same result: {is_same}"
+                f"{name} (p = {p_value:.4f}, {result.regime}): {ours:.2f} s; "
+                f"NumPy {theirs:.2f} s, {theirs / ours:.1f} times; same result: {is_same}"
             )
 
 

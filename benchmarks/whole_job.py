@@ -36,7 +36,8 @@ def main() -> None:
             if match := re.match(r"Built .* in (\d+) s, (\d+) s of it in the steps", line):
                 building, working = map(int, match.groups())
                 print(
-                    f"  {line}\n  Dagster: {(building - working) / measured.seconds:.0%}; imports and raw files: {1 - building / measured.seconds:.0%}"
+                    f"  {line}\n  Dagster: {(building - working) / measured.seconds:.0%}; "
+                    f"imports and raw files: {1 - building / measured.seconds:.0%}"
                 )
 
 

@@ -35,7 +35,8 @@ def announce_forecast(project: Project) -> None:
         return
     outlook = project.frame("outlook", [(origin,)])[["horizon", "monthly_rate", "annual_rate"]].round(3)
     rows = outlook.astype(object).where(outlook.notna(), None).to_dict("records")
-    text = f"New {'simulated ' * bool(project.launch.is_simulated)}inflation forecast, from the CPI for {months.label(origin)}."
+    label = "simulated" if project.launch.is_simulated else "UK"
+    text = f"New {label} inflation forecast, from the CPI for {months.label(origin)}."
     if send(
         project.settings.alerts, "forecast", text, project.reporter.say, origin_month=months.label(origin), outlook=rows
     ):

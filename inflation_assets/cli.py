@@ -233,7 +233,7 @@ def main() -> None:
 
 def _disk_trouble(error: BaseException | None) -> str | None:
     """A full or unwritable disk, however deep in a library it was met."""
-    seen = []
+    seen: list[BaseException] = []
     while error and error not in seen:  # Dagster's chains of causes can loop.
         seen.append(error)
         if isinstance(error, OSError):

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import loky
@@ -49,7 +50,7 @@ class Compute:
     def in_threads(self, function: Callable[[Tag], Value], tags: Iterable[Tag]) -> Iterator[tuple[Tag, Value]]:
         threads = min(self.cores, MOST_THREADS)
         with ThreadPoolExecutor(threads) as pool:
-            yield from _as_finished(pool, ((tag, lambda tag=tag: function(tag)) for tag in tags), threads + 1)  # type: ignore[misc]
+            yield from _as_finished(pool, ((tag, partial(function, tag)) for tag in tags), threads + 1)
 
     def _in_processes(self, calls: Iterator[tuple[Tag, Callable[[], Value]]]) -> Iterator[tuple[Tag, Value]]:
         pool = loky.get_reusable_executor(

@@ -118,7 +118,7 @@ class Publishers(ThreadingHTTPServer):
             case ["alfred", "graph", "alfredgraph.csv"]:
                 return lines(f"observation_date,{query['id']}_{query['vintage_date'].replace('-', '')}", "%Y-%m-%d")
             case ["world_bank", "en", "research", "commodity-markets"]:
-                return b'<html><a href="/world_bank/en/doc/74e8/related/CMO-Historical-Data-Monthly.xlsx">Monthly</a></html>'
+                return b'<a href="/world_bank/en/doc/74e8/related/CMO-Historical-Data-Monthly.xlsx">Monthly</a>'
             case ["world_bank", "en", "doc", "74e8", *_]:
                 title, rows = (
                     ["World Bank Commodity Price Data (The Pink Sheet)"],

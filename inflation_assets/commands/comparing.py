@@ -45,7 +45,8 @@ def compare(path: Path, benchmark: str, candidate: str, settings: Scan, *, as_js
 
 
 def _read(path: Path) -> tuple[pd.DataFrame, list[str]]:
-    tables, notes = [], []
+    tables: list[pa.Table] = []
+    notes = []
     for reading in read_file(path):
         if reading.kind == Kind.FORECASTS:
             tables += reading.batches
@@ -95,5 +96,6 @@ def _print(result: dict[str, Any]) -> None:
         sizes = pd.DataFrame(result["sizes"]).query("regime == 'auto'")
         table = sizes.pivot_table("rejection_rate", ["test", "gamma"], "rho").round(3)
         print(
-            f"\nRejection rates under the null, with the pre-test:\n{table}\nRecommended gamma: {result['recommended_gamma']}"
+            f"\nRejection rates under the null, with the pre-test:\n{table}\n"
+            f"Recommended gamma: {result['recommended_gamma']}"
         )

@@ -29,13 +29,14 @@ def status(home: Home) -> None:
     with home.locked(reporter.say):
         project = Project(home, launch, reporter)
         print(
-            f"Data: {'SIMULATED' if project.launch.is_simulated else 'real'}, with the CPI to {months.label(project.last_month)}"
+            f"Data: {'SIMULATED' if project.launch.is_simulated else 'real'}, "
+            f"with the CPI to {months.label(project.last_month)}"
         )
         if launch.through is not None:
             print("The last run had --through, so later releases are left out.")
         print(f"Experts: {', '.join(project.selected)}\n")
         rows: list[tuple[object, ...]] = [("asset", "partitions", "latest", "state")]
-        waiting = set()
+        waiting: set[str] = set()
         for step, stale in survey(project, goal(project)):
             if stale is None or (not stale and waiting & set(step.needs)):
                 rows.append((step.name, "", "", "waits for its inputs"))

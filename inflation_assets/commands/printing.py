@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 def print_outlook(project: "Project") -> None:
     source = "SIMULATED data" if project.launch.is_simulated else "UK data"
     print(
-        f"Inflation outlook from {months.label(project.last_month)}, in percent ({source}, profile {project.launch.profile})"
+        f"Inflation outlook from {months.label(project.last_month)}, in percent "
+        f"({source}, profile {project.launch.profile})"
     )
     outlook = project.frame("outlook", [(project.last_month,)])
     if outlook.empty:

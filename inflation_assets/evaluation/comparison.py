@@ -89,5 +89,6 @@ def _sentence(losses: Differentials, tests: dict[str, Any], benchmark: str, cand
         return f"{candidate} errs less than {benchmark} by the same amount every month, which leaves no noise to test."
     return (
         f"There is no evidence at the {level:.0%} level that {candidate} beats {benchmark} at any horizon, "
-        f"either in an episode (p = {occasional['p_value']:.2g}) or over the whole sample (p = {overall['p_value']:.2g})."
+        f"either in an episode (p = {occasional['p_value']:.2g}) "
+        f"or over the whole sample (p = {overall['p_value']:.2g})."
     )

@@ -82,7 +82,7 @@ def build_cell(history: History, origin: Month, horizon: int, training: Training
 
 def _retained(is_known: Mask, categories: Integers, rows: Integers, origin: Month, share: float) -> Mask:
     """Categories present at the origin and in over `share` of the training months; other features if ever seen."""
-    kept = is_known[rows].any(axis=0)
+    kept = is_known[rows].sum(axis=0) > 0
     for category in np.unique(categories[categories >= 0]):
         members = categories == category
         is_present = is_known[:, members].any(axis=1)

@@ -98,7 +98,8 @@ def _system(model: StateSpace, free: Floats) -> tuple[Floats, Floats, float]:
     for lag, weight in ((1, ar), (SEASON, seasonal_ar), (SEASON + 1, -ar * seasonal_ar)):
         if weight:
             transition[first + lag - 1, first] = weight
-    for lag, weight in ((0, 1.0), (1, ma), (SEASON, seasonal_ma), (SEASON + 1, ma * seasonal_ma)):
+    shock[first] = 1
+    for lag, weight in ((1, ma), (SEASON, seasonal_ma), (SEASON + 1, ma * seasonal_ma)):
         shock[first + lag] = weight
     return transition, shock, free[used] ** 2
 

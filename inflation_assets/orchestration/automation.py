@@ -87,8 +87,10 @@ def _download_op(home: Home) -> dg.OpDefinition:
 def _latest_months(home: Home) -> tuple[Any, ...] | None:
     """The last month of the CPI, and of the microdata, and whether they are simulated. None before the first run."""
     sql = """
-        SELECT latest_month, least(latest_month, (SELECT max(month) FROM item_indices), (SELECT max(month) FROM cleaning_counts)),
-            is_simulated FROM about"""
+        SELECT latest_month,
+            least(latest_month, (SELECT max(month) FROM item_indices), (SELECT max(month) FROM cleaning_counts)),
+            is_simulated
+        FROM about"""
     try:
         with open_catalogue(home.catalogue((home.last_launch() or Launch()).profile)) as catalogue:
             [(cpi, microdata, is_simulated)] = catalogue.execute(sql).fetchall()

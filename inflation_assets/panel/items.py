@@ -52,7 +52,7 @@ class ItemReference:
         """Divisions and weights, NaN where unknown."""
         positions = self._ids.get_indexer(ids)
         divisions = self._divisions[month, positions]
-        for unknown in np.flatnonzero(np.isnan(divisions)):
+        for unknown in np.flatnonzero(np.isnan(divisions)).tolist():
             # A segment code such as CP0116301 spells out its division.
             if match := re.fullmatch(r"CP(\d\d)\d+", ids[unknown]):
                 divisions[unknown] = int(match[1])

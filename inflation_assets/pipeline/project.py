@@ -50,14 +50,14 @@ class Project:
         sources = take_inventory(
             home.raw(launch), self.settings.inputs, home.cache, self.hashes, self.compute, reporter
         )
-        self.raw = RawData(sources, self.settings, launch)
+        self.raw: RawData = RawData(sources, self.settings, launch)
         self.launch = launch.model_copy(
             update={"found_experts": self.raw.found_experts, "is_simulated": self.raw.is_simulated}
         )
         self.experts = graph.experts(self.settings, self.launch)
-        self.selected = graph.selected(self.experts, launch.experts)
+        self.selected: list[str] = graph.selected(self.experts, launch.experts)
         self.raw.check_sources({name: self.experts[name] for name in self.selected})
-        self.horizons = sorted(set(launch.horizons or self.settings.horizons))
+        self.horizons: list[int] = sorted(set(launch.horizons or self.settings.horizons))
         self.steps = graph.steps(self.settings, self.launch)
         self.derived: dict[Any, Any] = {}
         self.fits: Counter[str] = Counter()  # Run so far, by expert.

@@ -80,7 +80,13 @@ class Step:
 
 
 def summary(
-    schema: pa.Schema, *, group: str, needs: Sequence[str], settings: Sequence[str] = (), **options: Any
+    schema: pa.Schema,
+    *,
+    group: str,
+    needs: Sequence[str],
+    settings: Sequence[str] = (),
+    is_in_catalogue: bool = True,
+    **options: Any,
 ) -> Callable[[Callable[[Project], Iterable[Row] | pd.DataFrame]], Step]:
     """Make a whole-history step of a function, which gives it its name and description.
 
@@ -107,7 +113,8 @@ def summary(
             schema=schema,
             fingerprints=fingerprints,
             compute=compute,
-            **({"table": name} | options),
+            table=name if is_in_catalogue else None,
+            **options,
         )
 
     return decorate

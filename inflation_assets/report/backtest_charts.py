@@ -168,7 +168,8 @@ def shapley_charts(query: Query, about: Any) -> Views:
         legend(figure, 2)
         means = values.mean()
         views[f"{words(expert)}, {scheme}, {words(period)}"] = View(
-            f"Adding {words(expert)} changed MAE by {-means.sum():+.1f}% on average, and {words(means.idxmax())} did best "
+            f"Adding {words(expert)} changed MAE by {-means.sum():+.1f}% on average, "
+            f"and {words(means.idxmax())} did best "
             f"({means.max():+.1f} points), on data to {dated.iloc[0]:%b %Y}.",
             figure,
         )

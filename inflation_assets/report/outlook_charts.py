@@ -40,7 +40,8 @@ def fan_chart(query: Query, about: Any) -> View:
         else ""
     )
     return View(
-        f"Inflation is {last:.1f}% now, and is forecast at {shown.annual_rate:.1f}% in {shown.target_month:%B %Y}{band}.",
+        f"Inflation is {last:.1f}% now, and is forecast at {shown.annual_rate:.1f}% "
+        f"in {shown.target_month:%B %Y}{band}.",
         figure,
     )
 

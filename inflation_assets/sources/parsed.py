@@ -44,7 +44,8 @@ def cache_folder(cache: Path, sha256: str) -> Path:
 def stored_parts(folder: Path, hashes: FileHashes) -> list[Part] | None:
     """None if the file has not been read, or its copy is damaged."""
     parts = [Part(**fields) for fields in read_json(folder / "parts.json") or ()]
-    names = [name for part in parts for names in (*part.files.values(), [part.coverage]) for name in names if name]
+    names = [name for part in parts for some in part.files.values() for name in some]
+    names += [part.coverage for part in parts if part.coverage]
     return parts if parts and all(is_intact(folder / name, hashes) for name in names) else None
 
 

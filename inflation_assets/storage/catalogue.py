@@ -36,7 +36,10 @@ def write_catalogue(
                 for name, (schema, files) in views.items():
                     database.register("source", schema.empty_table())
                     listed = ", ".join(_literal(_without_wildcards(file)) for file in files)
-                    view = f"VIEW {name} AS SELECT * EXCLUDE (key) FROM read_parquet([{listed}], hive_partitioning = false)"
+                    view = (
+                        f"VIEW {name} AS SELECT * EXCLUDE (key) "
+                        f"FROM read_parquet([{listed}], hive_partitioning = false)"
+                    )
                     database.execute(f"CREATE {view}" if files else f"CREATE TABLE {name} AS FROM source")
                 database.execute("CHECKPOINT")
         except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:

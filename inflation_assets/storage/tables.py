@@ -1,7 +1,7 @@
 """Move between Arrow tables, where months are dates, and rows or frames, where they are numbers."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ import pyarrow as pa
 from inflation_assets import months
 
 Row = dict[str, Any]
-Rows = pa.Table | pd.DataFrame | Sequence[Row]
+Rows: TypeAlias = pa.Table | pd.DataFrame | Sequence[Row]
 
 MONTH, TEXT, NUMBER, COUNT, FLAG = pa.date32(), pa.string(), pa.float64(), pa.int32(), pa.bool_()
 

@@ -11,9 +11,13 @@ from tests.support import build, open_project, sql
 def test_a_feature_table_and_ready_made_forecasts_become_experts(home):
     sql(
         home,
-        "SELECT month, category AS division, value AS level FROM features WHERE source = 'micro' AND statistic = 'mean'",
+        "SELECT month, category AS division, value AS level "
+        "FROM features WHERE source = 'micro' AND statistic = 'mean'",
     ).to_csv(home / "raw/My Prices.csv", index=False)
-    oracle = "SELECT 'Oracle' AS model, origin_month, horizon, coalesce(actual, 0) AS forecast FROM forecasts WHERE model = 'combined'"
+    oracle = (
+        "SELECT 'Oracle' AS model, origin_month, horizon, coalesce(actual, 0) AS forecast "
+        "FROM forecasts WHERE model = 'combined'"
+    )
     sql(home, oracle).to_csv(home / "raw/survey.csv", index=False)
     project = build(home, experts=["seasonal", "my_prices", "oracle"])
     assert set(+project.fits) == {"my_prices", "oracle"}

@@ -15,7 +15,9 @@ TABLES = {
     "forecasts": "model, origin_month, horizon, target_month, forecast, actual",
     "weights": "model, origin_month, horizon, expert, weight",
     "accuracy": "model, period, horizon, mae, months",
-    "scan_tests": "as_of_month, benchmark, candidate, test, regime, statistic, p_value, horizon, start_month, end_month",
+    "scan_tests": (
+        "as_of_month, benchmark, candidate, test, regime, statistic, p_value, horizon, start_month, end_month"
+    ),
     "rebuilt_item_indices": "month, item_id, published, rebuilt",
     "outlook": "origin_month, target_month, horizon, monthly_rate, annual_rate, annual_low_80, annual_high_80",
 }

@@ -56,7 +56,8 @@ def studied(built, tmp_path_factory):
 def test_every_scheme_adds_up_to_the_gain(studied):
     sums = sql(
         studied,
-        "SELECT expert, scheme, count(*) AS n, sum(value) - min(full_gain) AS gap FROM shapley_values GROUP BY 1, 2, period, horizon",
+        "SELECT expert, scheme, count(*) AS n, sum(value) - min(full_gain) AS gap "
+        "FROM shapley_values GROUP BY 1, 2, period, horizon",
     )
     groups = {
         ("micro", "four"): 4,

@@ -26,7 +26,8 @@ def today(tmp_path_factory):
 def divisions(folder, source, when):
     return sql(
         folder,
-        f"SELECT DISTINCT category::INT AS n FROM features WHERE source = '{source}' AND month = '{when}-01' ORDER BY 1",
+        f"SELECT DISTINCT category::INT AS n FROM features "
+        f"WHERE source = '{source}' AND month = '{when}-01' ORDER BY 1",
     ).n.tolist()
 
 
@@ -39,7 +40,8 @@ def test_features_run_through_both_changes_of_layout(today):
 def test_experts_sleep_without_data_and_the_forecast_goes_on(today):
     asleep = sql(
         today,
-        "SELECT DISTINCT strftime(origin_month, '%Y-%m') AS t FROM tuning WHERE model = 'micro' AND status = 'asleep' ORDER BY 1",
+        "SELECT DISTINCT strftime(origin_month, '%Y-%m') AS t FROM tuning "
+        "WHERE model = 'micro' AND status = 'asleep' ORDER BY 1",
     )
     assert asleep.t.tolist() == ["2024-10", "2024-11", "2026-06"]
     combined = sql(today, "FROM forecasts WHERE model = 'combined' AND horizon = 1")

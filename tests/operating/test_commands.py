@@ -24,7 +24,10 @@ def test_only_orchestration_imports_dagster():
         if re.search(r"(import|from) dagster", path.read_text())
     }
     assert importers == {"orchestration"}
-    program = "import sys; from inflation_assets import boosted_forecasts, fixed_share, scan_test; sys.exit('dagster' in sys.modules)"
+    program = (
+        "import sys; from inflation_assets import boosted_forecasts, fixed_share, scan_test; "
+        "sys.exit('dagster' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
 
 

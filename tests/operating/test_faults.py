@@ -67,7 +67,10 @@ def test_damaged_files_are_set_aside_and_rebuilt(built, home):
 
 def test_two_runs_at_once_take_turns_while_an_analyst_holds_the_catalogue(home, undisturbed):
     simulate(home, last_month=NEXT)
-    hold = "import duckdb, sys; db = duckdb.connect(sys.argv[1]); db.sql('CREATE TABLE mine AS SELECT 1'); print(flush=True); input()"
+    hold = (
+        "import duckdb, sys; db = duckdb.connect(sys.argv[1]); "
+        "db.sql('CREATE TABLE mine AS SELECT 1'); print(flush=True); input()"
+    )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", hold, home / "warehouse/demo/inflation.duckdb"], **pipes) as analyst:
         analyst.stdout.readline()

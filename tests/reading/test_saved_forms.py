@@ -19,13 +19,23 @@ SAMPLES = {
     "quotes": """QUOTE_DATE,ITEM_ID,ITEM_DESC,VALIDITY,SHOP_CODE,PRICE,INDICATOR_BOX,REGION,SHOP_TYPE,BASE_PRICE
 202001,210101,"TEA, LOOSE",3,7,1.25,,2,1,1.199
 202002,210101,"TEA, LOOSE",1,7,0,T,2,1,1.25""",
-    "long_run": "quote_date,shop_code,item_id,region,price,indicator_box\n199001,4,220301,2,.58999997,\n199002,4,220301,2,1.1,S",
-    "indices": "INDEX_DATE,ITEM_ID,ITEM_DESC,ALL_GM_INDEX,COICOP_WEIGHT\n202001,210101,CAFÉ,101.234,0.42\n202002,210101,CAFÉ,99.5,0.42",
+    "long_run": (
+        "quote_date,shop_code,item_id,region,price,indicator_box\n199001,4,220301,2,.58999997,\n199002,4,220301,2,1.1,S"
+    ),
+    "indices": (
+        "INDEX_DATE,ITEM_ID,ITEM_DESC,ALL_GM_INDEX,COICOP_WEIGHT\n"
+        "202001,210101,CAFÉ,101.234,0.42\n202002,210101,CAFÉ,99.5,0.42"
+    ),
     "cpi": "Title,CPI\nCDID,D7BT\n2020,108.7\n2020 Q1,108.5\n2020 JAN,108.2\n2020 FEB,108.6",
     "macro": "month,OIL,RATE\nTransform:,5,1\n2020-01,63.65,0.75\n2020-02,,-0.1",
-    "framework": "item_id,coicop4_id,coicop5_id,start_date,end_date\n210101,10101,0,199602,999999\n210102,120102,0,199603,200301",
+    "framework": (
+        "item_id,coicop4_id,coicop5_id,start_date,end_date\n210101,10101,0,199602,999999\n210102,120102,0,199603,200301"
+    ),
     "features": "month,division,share_up\n2020-01,1,0.25\n2020-02,11,0.125",
-    "forecasts": "model,origin_month,horizon,target_month,forecast,actual\n1,2020-01-01,1,2020-02-01,0.25,0.4\n1,2020-02-01,2,2020-04-01,-0.5,",
+    "forecasts": (
+        "model,origin_month,horizon,target_month,forecast,actual\n"
+        "1,2020-01-01,1,2020-02-01,0.25,0.4\n1,2020-02-01,2,2020-04-01,-0.5,"
+    ),
 }
 
 
@@ -137,7 +147,10 @@ def test_long_run_quotes_from_stata(version, rows_of):
 
 
 def test_the_2026_layouts_and_a_framework_without_a_header(rows_of):
-    quotes = "QUOTE_DATE,CS_ID,VALIDITY,SHOP_CODE,PRICE,REGION,BASE_PRICE_RPI,BASE_PRICE_CPI\n202602,CP0311101,False,7,2,3,9,1.5"
+    quotes = (
+        "QUOTE_DATE,CS_ID,VALIDITY,SHOP_CODE,PRICE,REGION,BASE_PRICE_RPI,BASE_PRICE_CPI\n"
+        "202602,CP0311101,False,7,2,3,9,1.5"
+    )
     assert rows_of(quotes)[1] == "2026-02-01,CP0311101,CP0311101,3,7,,2,,false,1.5,true,,,"
     segments = "INDEX_DATE,CS_ID,RPI_INDEX,CPI_INDEX,CPI_WEIGHT,COICOP4_ID\n202602,220209,9,101,2,CP1111"
     assert rows_of(segments)[1] == "2026-02-01,220209,,101,2,110101"

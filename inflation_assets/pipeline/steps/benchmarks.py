@@ -88,7 +88,7 @@ def improvements(project: Project) -> Iterator[Row]:
             yield from (row | {"benchmark": benchmark, "candidate": candidate} for row in rows)
 
 
-@step(TESTS, table=None)
+@step(TESTS, is_in_catalogue=False)
 def benchmark_tests(project: Project) -> Iterator[Row]:
     """Horizon-pooled tests of three experts against two, and of the published forecast against the median."""
     models = all_models(project) | benchmark_models(project)
@@ -119,7 +119,7 @@ def gamma_sensitivity(project: Project) -> Iterator[Row]:
 
 @step(columns(benchmark=TEXT, candidate=TEXT, test=TEXT, horizon=COUNT, statistic=NUMBER, p_value=NUMBER, months=COUNT))
 def classical_tests(project: Project) -> Iterator[Row]:
-    """By horizon: Diebold-Mariano (two-sided), and Giacomini-Rossi's fluctuation test (one-sided, longest scan window)."""
+    """By horizon: Diebold-Mariano (two-sided), and Giacomini-Rossi's fluctuation test (one-sided)."""
     for (benchmark, candidate), losses in _pairs(project).items():
         for row in classical_rows(losses, project.settings.scan.max_length):
             yield row | {"benchmark": benchmark, "candidate": candidate}
@@ -127,7 +127,7 @@ def classical_tests(project: Project) -> Iterator[Row]:
 
 @step(columns(horizon=COUNT, switches=COUNT, combined_loss=NUMBER, best_loss=NUMBER, regret=NUMBER, months=COUNT))
 def regret(project: Project) -> Iterator[Row]:
-    """The combination's total error minus that of the best sequence of experts in hindsight. No switch is the best expert."""
+    """The combination's total error minus that of the best sequence of experts in hindsight, by switches."""
     models = all_models(project) | {"combined": published(project).pooled}
     errors = {
         name: absolute_errors(by_target(model, project.horizons), outturns(project)) for name, model in models.items()

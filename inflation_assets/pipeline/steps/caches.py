@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -47,7 +47,7 @@ _LEARNERS = {
 }
 
 
-def cache_step(name: str, expert: Expert, *, stands_for: str | None = None, **details: Any) -> Step:
+def cache_step(name: str, expert: Expert, *, stands_for: str | None = None, study: str | None = None) -> Step:
     """An expert's asset. A variant that `stands_for` a pool's expert is built only if that one is selected."""
     sources = [SOURCE_STEPS.get(source, "user_features") for source in expert.sources]
     needs = ["raw_files"] if expert.learner == "given" else sources
@@ -61,7 +61,8 @@ def cache_step(name: str, expert: Expert, *, stands_for: str | None = None, **de
         compute=lambda project, cells: _compute(project, name, expert, cells),
         checks=_checks(name, expert),
         describe=lambda project, cells: dict(Counter(project.frame(f"{name}_cache", cells, ["status"]).status)),
-        **({"group": "experts"} | details),
+        group=study or "experts",
+        study=study,
     )
 
 

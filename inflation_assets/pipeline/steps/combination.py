@@ -189,7 +189,7 @@ def _scan(project: Project, partitions: Sequence[Partition]) -> Iterator[tuple[P
 
 scan_pvalues = Step(
     name="scan_pvalues",
-    description="Scan tests of each expert against each earlier one, on the errors known by the month, and the pool that they admit.",
+    description="Scan tests between the experts, on the errors known by the month, and the pool that they admit.",
     group=GROUP,
     grain=Grain.MONTH,
     needs=(EXPERTS, "inflation"),
@@ -203,7 +203,7 @@ STEPS = (combined_forecasts, scan_pvalues)
 
 
 def _latest_pool(project: Project) -> Sequence[str]:
-    key = project.keys("scan_pvalues").get((project.last_month,))
+    key = project.keys("scan_pvalues").get((project.last_month,), "")
     return project.store.facts("scan_pvalues", key)["pool"] if key in project.store.keys("scan_pvalues") else ()
 
 

@@ -98,7 +98,7 @@ def accuracy(project: Project) -> Iterator[Row]:
     return accuracy_of(project, all_models(project))
 
 
-@summary(TESTS, group=GROUP, needs=["forecasts", "inflation"], settings=["scan"], table=None)
+@summary(TESTS, group=GROUP, needs=["forecasts", "inflation"], settings=["scan"], is_in_catalogue=False)
 def pooled_tests(project: Project) -> Iterator[Row]:
     """Horizon-pooled scan tests in each period: did a model win on average over all horizons?"""
     models = all_models(project)

@@ -87,7 +87,7 @@ def _item_changes(project: Project, month: Month) -> pd.DataFrame:
     return changes[changes.division.notna() & (changes.weight > 0)].assign(month=month).sort_index()
 
 
-def item_step(name: str, description: str, encoding: dict[str, bool], **details: Any) -> Step:
+def item_step(name: str, description: str, encoding: dict[str, bool], study: str | None = None) -> Step:
     def fingerprints(project: Project) -> dict[Partition, object]:
         keys = project.keys("item_indices")
         return {
@@ -109,7 +109,8 @@ def item_step(name: str, description: str, encoding: dict[str, bool], **details:
         schema=FEATURES,
         fingerprints=fingerprints,
         compute=compute,
-        **({"group": GROUP} | details),
+        group=study or GROUP,
+        study=study,
     )
 
 

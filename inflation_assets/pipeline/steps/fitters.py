@@ -182,4 +182,4 @@ def make_fitter(project: Project, expert: Expert) -> Fitter | None:
     if expert.learner in ("seasonal", "given"):
         return KnownFitter(project, expert)
     history = history_of(project, expert)
-    return history and FeatureFitter(project, expert, history)
+    return None if history is None else FeatureFitter(project, expert, history)

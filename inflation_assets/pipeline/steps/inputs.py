@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +28,7 @@ def _files(project: Project) -> list[Row]:
     raw = project.home.raw(project.launch)
     return [
         {
-            "file": f"{source.path.relative_to(raw) if source.path.is_relative_to(raw) else source.path}{source.part.member}",
+            "file": source.name.removeprefix(f"{raw}{os.sep}"),
             "kind": source.part.kind,
             "layout": source.part.layout,
             "rows": source.part.rows,

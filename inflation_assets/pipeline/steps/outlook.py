@@ -57,8 +57,12 @@ def _vintages(project: Project) -> list[Vintage]:
 
 
 def _origins(project: Project) -> list[Month]:
-    has_forecast = np.isfinite(published(project).forecasts).any(axis=1)
-    return [t for t in range(project.settings.sample.first_target - 1, project.last_month + 1) if has_forecast[t]]
+    forecasts = published(project).forecasts
+    return [
+        t
+        for t in range(project.settings.sample.first_target - 1, project.last_month + 1)
+        if np.isfinite(forecasts[t]).any()
+    ]
 
 
 def _fingerprints(project: Project) -> dict[Partition, object]:
@@ -99,7 +103,7 @@ def _compute(project: Project, partitions: Sequence[Partition]) -> Iterator[tupl
 
 outlook = Step(
     name="outlook",
-    description="The published path: monthly rate, index and 12-month rate with bands, and what changed since last month.",
+    description="The path of the monthly rate, index and 12-month rate, with bands and what changed in a month.",
     group=GROUP,
     grain=Grain.MONTH,
     needs=PUBLISHED,

@@ -65,7 +65,7 @@ def _publish(project: Project, _: Sequence[Partition]) -> Iterator[tuple[Partiti
 
 first_forecasts = Step(
     name="first_forecasts",
-    description="Each month's forecasts as first published. Revised data never change them, and they cannot be rebuilt.",
+    description="Each month's forecasts as first published. Revised data never change them.",
     group=GROUP,
     grain=Grain.WHOLE,
     needs=("forecasts", "outlook"),
@@ -158,7 +158,7 @@ def steps(monthly: Sequence[Step]) -> list[Step]:
     used = {need for step in monthly for need in step.needs}
     catalogue = Step(
         name="catalogue",
-        description="Every table in one DuckDB file, for SQL. It is renamed into place, so an open copy never blocks a run.",
+        description="Every table in one DuckDB file, for SQL. Holding it open never blocks a run.",
         group=GROUP,
         grain=Grain.WHOLE,
         needs=(*(step.name for step in monthly if step.table or step.name not in used), first_forecasts.name),
@@ -178,7 +178,7 @@ def steps(monthly: Sequence[Step]) -> list[Step]:
     )
     report = Step(
         name="report",
-        description="One HTML page that opens offline: the fan chart, what changed, the paper's figures and data health.",
+        description="An offline HTML page: the fan chart, what changed, the paper's figures and data health.",
         group=GROUP,
         grain=Grain.WHOLE,
         needs=("catalogue",),

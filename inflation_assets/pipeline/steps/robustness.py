@@ -136,7 +136,7 @@ def encoding_comparison(project: Project) -> Iterator[Row]:
     settings=["combination"],
 )
 def pooled_comparison(project: Project) -> Iterator[Row]:
-    """One tree model of microdata, macro series and past inflation, against Fixed Share of three experts on the same."""
+    """One tree model of microdata, macro series and past inflation, against three experts on the same data."""
     for name in ("pooled", "pooled_items"):
         pool = ["univariate", "macro", VARIANTS[name][0]]
         if set(pool) <= set(project.selected):
@@ -169,17 +169,15 @@ STEPS = (
         "items_augmented_features",
         "Item-index statistics with higher moments.",
         {"augmented": True},
-        group=STUDY,
         study=STUDY,
     ),
     item_step(
         "items_unweighted_features",
         "Item-index statistics with equal weights.",
         {"weighted": False},
-        group=STUDY,
         study=STUDY,
     ),
-    *(cache_step(name, expert, stands_for=base, group=STUDY, study=STUDY) for name, (base, expert) in VARIANTS.items()),
+    *(cache_step(name, expert, stands_for=base, study=STUDY) for name, (base, expert) in VARIANTS.items()),
     encoding_comparison,
     pooled_comparison,
     regular_price_moments,

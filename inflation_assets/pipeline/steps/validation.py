@@ -80,7 +80,7 @@ rebuilt_item_indices = Step(
     needs=["rebuilt_item_indices"],
 )
 def item_quality(project: Project) -> pd.DataFrame:
-    """The quality screen: an item is suitable if its rebuilt index has no gaps and is within 2% of the published one."""
+    """The quality screen: an item is suitable if its rebuilt index has no gaps, and an RMSE under 2%."""
     return replication.quality_screen(project.frame("rebuilt_item_indices"))
 
 

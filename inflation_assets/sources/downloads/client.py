@@ -44,7 +44,7 @@ class Client:
         self._http = httpx.Client(
             # The ONS asks for this form, with nothing personal in it.
             headers={
-                "User-Agent": f"inflation-assets/Version{version('inflation-assets')} (open-source inflation forecasts)",
+                "User-Agent": f"inflation-assets/Version{version('inflation-assets')} (inflation forecasting)",
                 "Accept-Encoding": "identity",  # So that byte ranges mean the same on a second try.
             },
             timeout=settings.timeout_seconds,

@@ -65,7 +65,7 @@ class Grid:
             rows = Rows(self, block, np.arange(seen + 1, seen + size + 1))
             seen += size
             keep = np.array(rows.convert(key, is_data, pa.bool_())) & (rows.numbers > self.header_row + 1)
-            for index in np.flatnonzero(~keep & (rows.numbers > self.header_row + 1)):
+            for index in np.flatnonzero(~keep & (rows.numbers > self.header_row + 1)).tolist():
                 keep[index] = not self._can_skip(rows, index, key)
             rows = rows if keep.all() else rows.only(keep)
             rows.check_width()

@@ -20,6 +20,7 @@ from inflation_assets.storage.files import write_bytes
 
 SEGMENTS_FROM = months.parse("2025-02")
 SCANNER_DATA_FROM = months.parse("2026-02")
+DEMO_CPI_START, DEMO_MICRODATA_START, DEMO_END = map(months.parse, ("2006-01", "2013-01", "2023-12"))
 FEWEST_QUOTES = 240
 
 _MONTH_CODES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -31,9 +32,9 @@ class Simulation:
 
     quotes: int = 6000
     seed: int = 1
-    cpi_start: Month = months.parse("2006-01")
-    microdata_start: Month = months.parse("2013-01")
-    last_month: Month = months.parse("2023-12")
+    cpi_start: Month = DEMO_CPI_START
+    microdata_start: Month = DEMO_MICRODATA_START
+    last_month: Month = DEMO_END
     missing_months: frozenset[Month] = (
         frozenset()
     )  # No quotes or indices. The last month here is a CPI that came first.
@@ -50,7 +51,8 @@ def write_releases(simulation: Simulation, raw: Path) -> Iterator[Month]:
         raise InputError(f"The simulated economy needs at least {FEWEST_QUOTES} quotes a month.")
     generator = np.random.default_rng(simulation.seed)
     economy, shops = Macroeconomy(generator), Shops(simulation.quotes, generator)
-    cpi, macro, classified = {}, {}, {}
+    cpi, macro = {}, {}
+    classified: dict[int, tuple[int, int]] = {}
     january, december = 100.0, np.full(len(shops.item_id), 100.0)
     for month in simulation.months:
         economy.advance(month)
