@@ -98,5 +98,4 @@ def snapshot(folder):
 
 def edit_csv(path, change):
     frame = pd.read_csv(path, dtype={"ITEM_ID": str})
-    change(frame)
-    frame.to_csv(path, index=False)
+    change(frame).to_csv(path, index=False)

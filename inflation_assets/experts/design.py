@@ -85,7 +85,7 @@ def _retained(is_known: Mask, categories: Integers, rows: Integers, origin: Mont
     kept = is_known[rows].sum(axis=0) > 0
     for category in np.unique(categories[categories >= 0]):
         members = categories == category
-        is_present = is_known[:, members].any(axis=1)
+        is_present = is_known[:, members].sum(axis=1) > 0
         kept[members] &= is_present[origin] and is_present[rows].mean() > share
     return kept
 

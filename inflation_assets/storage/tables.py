@@ -23,6 +23,7 @@ def to_table(rows: Rows, schema: pa.Schema) -> pa.Table:
     """Columns that rows lack are null, and so is NaN."""
     if isinstance(rows, pa.Table):
         return conform(rows, schema)
+    values: list[Any]
     if isinstance(rows, pd.DataFrame):
         values = [rows[name] if len(rows) else [] for name in schema.names]
     else:

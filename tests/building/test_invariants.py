@@ -39,6 +39,7 @@ def scramble_after_the_cut(raw):
                     frame[column] *= random.uniform(0.8, 1.2, len(frame))
                 if "SHOP_CODE" in frame:
                     frame["SHOP_CODE"] = frame.SHOP_CODE.clip(lower=4)  # New collisions.
+                return frame
 
             edit_csv(path, scramble)
     for name, later in (
@@ -97,7 +98,7 @@ def test_a_new_month_builds_only_its_own_partitions(home):
 
 def test_a_revision_refits_only_what_can_see_it_and_the_first_forecast_is_kept(home):
     def revise(frame):
-        frame["PRICE"] *= np.linspace(1, 1.5, len(frame))
+        return frame.assign(PRICE=frame.PRICE * np.linspace(1, 1.5, len(frame)))
 
     first = sql(home, "FROM first_forecasts")
     edit_csv(home / "raw/quotes/upload-pricequotes202204.csv", revise)

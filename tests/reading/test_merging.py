@@ -19,8 +19,7 @@ def correct_one_item(home):
     """A second file with one of the month's items, all at one new price."""
 
     def correct(frame):
-        frame.drop(frame.index[frame.ITEM_ID[0] != frame.ITEM_ID], inplace=True)
-        frame["PRICE"] = 777
+        return frame[frame.ITEM_ID.eq(frame.ITEM_ID[0])].assign(PRICE=777)
 
     edit_csv(shutil.copy(home / QUOTES, home / "raw/corrected.csv"), correct)
 
@@ -33,7 +32,7 @@ def corrected_rows(home, settings=None):
 
 def test_a_copy_in_another_order_counts_once_and_changes_no_key(home):
     keys = open_project(home).keys("price_quotes")
-    edit_csv(shutil.copy(home / QUOTES, home / "raw/copy.csv"), lambda frame: frame.sort_values("PRICE", inplace=True))
+    edit_csv(shutil.copy(home / QUOTES, home / "raw/copy.csv"), lambda frame: frame.sort_values("PRICE"))
     assert corrected_rows(home) == 0
     assert open_project(home).keys("price_quotes") == keys
 
@@ -59,7 +58,7 @@ def test_the_ons_layout_beats_the_long_run_one(home):
     correct_one_item(home)
     edit_csv(
         home / "raw/corrected.csv",
-        lambda frame: frame.drop(columns=["VALIDITY", "SHOP_TYPE", "STRATUM_CELL"], inplace=True),
+        lambda frame: frame.drop(columns=["VALIDITY", "SHOP_TYPE", "STRATUM_CELL"]),
     )
     assert corrected_rows(home) == 0
 
