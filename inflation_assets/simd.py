@@ -1,7 +1,8 @@
 """Vectors of 32 numbers for Numba kernels, and two bit counts.
 
 Numba vectorises only innermost loops, through memory. A `Vector` stays in registers across an outer loop.
-The code is generic LLVM, which each processor splits into the widest instructions it has.
+The code is generic LLVM, which each processor splits into the widest instructions it has. Nothing here needs
+AVX-512, which most laptops lack.
 """
 
 import operator
@@ -15,6 +16,8 @@ from numba.extending import intrinsic, models, overload, register_model
 
 WIDTH = 32
 _INDEX = ir.IntType(32)
+_BYTE = ir.IntType(8)
+_PAIRS = ir.VectorType(ir.IntType(16), WIDTH // 2)
 
 
 class Vector(types.Type):
@@ -33,6 +36,23 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any
     data = context.make_array(array_type)(context, builder, array).data
     vector = context.get_value_type(Vector(array_type.dtype))
     return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes)))
+
+
+def _halves(builder: Any, vector: Any) -> list[Any]:
+    return [_pick(builder, vector, vector, range(first, first + 16)) for first in (0, 16)]
+
+
+def _has_avx2(context: Any) -> bool:
+    return "+avx2" in context.codegen().magic_tuple()[2].split(",")
+
+
+def _avx2(builder: Any, name: str, left: Any, right: Any) -> Any:
+    kind = ir.FunctionType(left.type, [left.type, right.type])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.x86.avx2.{name}"), [left, right])
 
 
 @intrinsic
@@ -72,7 +92,10 @@ def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
 def multiply_high(_: Any, left: Any, right: Any) -> Any:
     """`left * right >> 16`, reading both as unsigned 16-bit numbers."""
 
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        if _has_avx2(context):  # LLVM does not always recognise the general form.
+            halves = zip(*(_halves(builder, value) for value in values), strict=True)
+            return _pick(builder, *(_avx2(builder, "pmulhu.w", *half) for half in halves), range(WIDTH))
         wide = ir.VectorType(ir.IntType(32), WIDTH)
         product = builder.mul(*(builder.zext(value, wide) for value in values))
         return builder.trunc(builder.lshr(product, ir.Constant(wide, [16] * WIDTH)), values[0].type)
@@ -81,18 +104,53 @@ def multiply_high(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def look_up(_: Any, table: Any, positions: Any) -> Any:
-    """`table[positions % WIDTH]`. LLVM turns this pattern into one shuffle where the processor has it."""
+def shuffle(_: Any, table: Any, start: Any, positions: Any) -> Any:
+    """`table[start + positions % 16]`, all in bytes, and zero where a position is negative."""
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        address = _address(context, builder, table, *values[:2])
+        entries = builder.load(builder.bitcast(address, ir.VectorType(_BYTE, 16).as_pointer()), align=1)
+        if _has_avx2(context):
+            return _avx2(builder, "pshuf.b", _pick(builder, entries, entries, [*range(16)] * 2), values[2])
+        return _shuffle_by_lane(builder, entries, values[2])
+
+    return positions(table, types.intp, positions), emit
+
+
+def _shuffle_by_lane(builder: Any, entries: Any, positions: Any) -> Any:
+    """LLVM turns each half into one instruction on ARM and on older x86 processors."""
+    halves = []
+    for some in _halves(builder, positions):
+        wrapped, half = builder.and_(some, ir.Constant(some.type, [15] * 16)), ir.Constant(some.type, ir.Undefined)
+        for lane in map(_INDEX, range(16)):
+            entry = builder.extract_element(entries, builder.extract_element(wrapped, lane))
+            half = builder.insert_element(half, entry, lane)
+        halves.append(half)
+    zeros = ir.Constant(positions.type, None)
+    return builder.select(builder.icmp_signed("<", positions, zeros), zeros, _pick(builder, *halves, range(WIDTH)))
+
+
+@intrinsic
+def widen(_: Any, vector: Any) -> Any:
+    """256 times each byte, in 16 bits. Even lanes come first, then odd ones, so that no byte has far to move."""
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        wrapped = builder.and_(values[1], ir.Constant(values[1].type, [WIDTH - 1] * WIDTH))
-        result = ir.Constant(values[0].type, ir.Undefined)
-        for lane in map(_INDEX, range(WIDTH)):
-            entry = builder.extract_element(values[0], builder.extract_element(wrapped, lane))
-            result = builder.insert_element(result, entry, lane)
-        return result
+        pairs = builder.bitcast(values[0], _PAIRS)
+        even, odd = builder.shl(pairs, _PAIRS([8] * 16)), builder.and_(pairs, _PAIRS([-256] * 16))
+        return _pick(builder, even, odd, range(WIDTH))
 
-    return table(table, positions), emit
+    return Vector(types.int16)(vector), emit
+
+
+@intrinsic
+def narrow(_: Any, vector: Any) -> Any:
+    """Numbers from 0 to 255 as bytes, in the lanes that `widen` takes them from."""
+
+    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        even, odd = _halves(builder, values[0])
+        return builder.bitcast(builder.or_(even, builder.shl(odd, _PAIRS([8] * 16))), ir.VectorType(_BYTE, WIDTH))
+
+    return Vector(types.int8)(vector), emit
 
 
 @intrinsic
@@ -135,4 +193,6 @@ _define(operator.add, "add", "fadd")
 _define(operator.sub, "sub", "fsub")
 _define(operator.mul, "mul", "fmul")
 _define(operator.and_, "and_", "and_")
+_define(operator.rshift, "ashr", "ashr")
 _define(operator.le, "icmp_signed", "fcmp_ordered", "<=")
+_define(operator.eq, "icmp_signed", "fcmp_ordered", "==")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from inflation_assets.arrays import Array
-from inflation_assets.compiled import kernel
+from inflation_assets.compiled import inner_kernel, kernel
 from inflation_assets.simd import WIDTH
 
 MAX_ROWS = 128
@@ -21,7 +21,7 @@ LAST = 255
 
 class Lanes(NamedTuple):
     ranks: Array  # [block, row, lane in block]: the row's place among the lane's distinct values.
-    order: Array  # [block, place, lane in block]: the row at that place, plus MAX_ROWS if the next one ties.
+    order: Array  # [block, place, byte slot]: the row at that place, less MAX_ROWS if the next one ties.
     prefixes: Array  # [lane, rank, word]: the set of rows up to that rank.
     new_ranks: Array  # [lane]: the new row joins the prefix of this rank and of every later one.
 
@@ -32,6 +32,12 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
+
+
+@inner_kernel
+def byte_slot(slot: int) -> int:
+    """Where to keep a lane's byte, so that `simd.widen` puts it back in its place."""
+    return 2 * slot % WIDTH + 2 * slot // WIDTH
 
 
 def sort_lanes(x_train: Array, x_new: Array) -> Lanes:
@@ -45,11 +51,11 @@ def sort_lanes(x_train: Array, x_new: Array) -> Lanes:
     blocks, rows = -(-len(columns) // WIDTH), len(x_train)
     lanes = Lanes(
         ranks=aligned_zeros((blocks, rows, WIDTH), np.int16),
-        order=aligned_zeros((blocks, rows, WIDTH), np.int16),
+        order=aligned_zeros((blocks, rows, WIDTH), np.int8),
         prefixes=np.zeros((blocks * WIDTH, rows, 2), np.int64),
         new_ranks=np.zeros(blocks * WIDTH, np.int64),
     )
-    lanes.order[:] = MAX_ROWS
+    lanes.order[:] = -MAX_ROWS
     _rank_rows(values, np.argsort(values, axis=1), lanes)
     _rank_new_row(values, x_new[columns] * signs, is_downward, lanes)
     return lanes
@@ -66,7 +72,7 @@ def _rank_rows(values: Array, order: Array, lanes: Lanes) -> None:
             is_missing = np.isnan(values[lane, row])
             is_tied = is_missing or place == rows - 1 or values[lane, order[lane, place + 1]] == values[lane, row]
             lanes.ranks[block, row, slot] = LAST if is_missing else rank
-            lanes.order[block, place, slot] = row + MAX_ROWS * is_tied
+            lanes.order[block, place, byte_slot(slot)] = row - MAX_ROWS * is_tied
             if not is_missing:
                 low |= (row < 64) << (row & 63)
                 high |= (row >= 64) << (row & 63)

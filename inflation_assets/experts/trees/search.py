@@ -63,7 +63,7 @@ def _renew_shortlist(
     search: Search, node: Any, snapshot: Array, rows: Array, gradients: Array, moments: Moments, margin: float
 ) -> None:
     lanes, screen, lists = search
-    offset = round_gradients(screen.steps, rows, gradients, snapshot)
+    offset = round_gradients(screen, rows, gradients, snapshot)
     then = _spread_out(snapshot, rows, screen.by_row)
     if len(rows) <= TINY:
         node.cutoff = 0
