@@ -17,6 +17,9 @@ from inflation_assets.pipeline.project import Project
 from inflation_assets.pipeline.step import Check, Grain, Partition, Step
 from inflation_assets.settings import Settings
 
+GROUPS = ("inputs", "panel", "features", "experts", "combination", "outlook", "evaluation", "validation", "outputs")
+"""The UI lists groups by name, so they are numbered in the order that data flow."""
+
 
 def build_assets(settings: Settings, launch: Launch) -> dict[str, dg.AssetsDefinition]:
     steps, partitions = graph.steps(settings, launch), Partitions.of(settings, launch)
@@ -29,7 +32,7 @@ def _asset(step: Step, steps: Mapping[str, Step], partitions: Partitions, is_sim
     @dg.asset(
         name=step.name,
         description=("Simulated data. " if is_simulated else "") + step.description,
-        group_name=f"study_{step.study}" if step.study else step.group,
+        group_name=f"study_{step.study}" if step.study else f"{GROUPS.index(step.group) + 1}_{step.group}",
         kinds={{"catalogue": "duckdb", "report": "html"}.get(step.name, "parquet")},
         code_version=str(step.version),
         metadata={"dagster/column_schema": schema} if len(step.schema) else None,

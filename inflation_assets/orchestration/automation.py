@@ -100,9 +100,13 @@ def _latest_months(home: Home) -> tuple[Any, ...] | None:
 
 
 def _release_schedule(home: Home, job: dg.JobDefinition) -> dg.ScheduleDefinition:
-    @dg.schedule(job=job, cron_schedule="15 7,12 * * 1-5", execution_timezone=LONDON)
+    @dg.schedule(
+        job=job,
+        cron_schedule="15 7,12 * * 1-5",
+        execution_timezone=LONDON,
+        description="Turn this on to download unattended. It runs only while a release is awaited.",
+    )
     def look_for_release(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """Turn this on to download unattended. It looks after the 07:00 release, until last month's files are in."""
         latest = _latest_months(home)
         if latest and latest[2]:
             return dg.SkipReason("This home holds simulated data.")
@@ -114,9 +118,13 @@ def _release_schedule(home: Home, job: dg.JobDefinition) -> dg.ScheduleDefinitio
 
 
 def _raw_sensor(home: Home, job: dg.JobDefinition) -> dg.SensorDefinition:
-    @dg.sensor(job=job, minimum_interval_seconds=15, default_status=dg.DefaultSensorStatus.RUNNING)
+    @dg.sensor(
+        job=job,
+        minimum_interval_seconds=15,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+        description="Starts an update when raw files or settings have changed. It downloads nothing.",
+    )
     def raw_files_changed(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        """Starts an update when raw files or settings have changed. It downloads nothing."""
         launch = home.last_launch()
         if launch is None:
             return dg.SkipReason("Nothing has been run in this home yet. Launch the update job to start.")
@@ -135,9 +143,10 @@ def _raw_sensor(home: Home, job: dg.JobDefinition) -> dg.SensorDefinition:
 
 
 def _failure_sensor(home: Home) -> dg.SensorDefinition:
-    @dg.run_failure_sensor(default_status=dg.DefaultSensorStatus.RUNNING)
+    @dg.run_failure_sensor(
+        default_status=dg.DefaultSensorStatus.RUNNING, description="Posts to the webhook, if the settings have one."
+    )
     def alert_on_failure(context: dg.RunFailureSensorContext) -> None:
-        """Posts to the webhook, if the settings have one."""
         run = context.dagster_run
         if STAGE_TAG not in run.tags:
             errors = [event.step_failure_data.error for event in context.get_step_failure_events()]

@@ -70,7 +70,9 @@ def _store(reading: Reading, path: Path, folder: Path) -> Part:
             files[month].append(write_parquet(folder, some).name)
     coverage = write_parquet(folder, _total(sums)).name if sums else None
     member = reading.name.removeprefix(str(path))
-    return Part(reading.kind.value, reading.layout, member, rows, reading.notes, reading.is_simulated, dict(files), coverage)
+    return Part(
+        reading.kind.value, reading.layout, member, rows, reading.notes, reading.is_simulated, dict(files), coverage
+    )
 
 
 def _buffered(reading: Reading) -> Iterator[pa.Table]:

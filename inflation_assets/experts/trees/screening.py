@@ -16,7 +16,19 @@ import numpy as np
 from inflation_assets.arrays import Array
 from inflation_assets.compiled import inner_kernel
 from inflation_assets.experts.trees.lanes import MAX_ROWS, Lanes, aligned_zeros, byte_slot
-from inflation_assets.simd import WIDTH, load, lowest_bit, multiply_high, narrow, repeat, shuffle, store, to_bits, where, widen
+from inflation_assets.simd import (
+    WIDTH,
+    load,
+    lowest_bit,
+    multiply_high,
+    narrow,
+    repeat,
+    shuffle,
+    store,
+    to_bits,
+    where,
+    widen,
+)
 
 WALK_FROM = 28
 """Comparing all pairs of a node's rows is quicker below this size, and walking the sorted lanes above it. At most 32."""
