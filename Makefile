@@ -1,6 +1,12 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 
+# pip compiles modules on one core, libraries' own tests included, which takes longer than installing them.
+define install
+	$(BIN)/pip install --quiet --no-compile --editable $(1)
+	-@$(BIN)/python -m compileall -qq -j 0 -x '/tests/' .venv/lib inflation_assets
+endef
+
 .PHONY: demo forecast ui test lint benchmark-tools
 
 demo: .venv/installed
@@ -23,13 +29,15 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 benchmark-tools: .venv/installed
-	$(BIN)/pip install --quiet --editable ".[benchmarks]"
+	$(call install,".[benchmarks]")
 
-.venv/installed: pyproject.toml
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(call install,.)
+	touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(call install,".[dev]")
+	touch .venv/installed $@
+
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
-	touch $@
-
-.venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --editable ".[dev]"
-	touch $@

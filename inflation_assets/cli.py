@@ -51,7 +51,7 @@ def demo(
     home: Annotated[Path, typer.Option(help="The demo's own home.", metavar="DIR")] = DEMO_HOME,
     quotes: Annotated[int, typer.Option(help="Price quotes a month. The ONS collects about 120,000.")] = 6000,
     seed: Annotated[int, typer.Option(min=0, help="Seeds the simulated economy.")] = 1,
-    through: Annotated[str | None, _option("The last month to simulate. By default 2023-12.", "YYYY-MM")] = None,
+    through: Annotated[str | None, _option("The last month to simulate. By default 2022-12.", "YYYY-MM")] = None,
 ) -> None:
     """Simulate ONS-format releases, build everything, and print the outlook."""
     from inflation_assets.commands import building

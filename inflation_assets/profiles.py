@@ -33,7 +33,7 @@ PROFILES: dict[str, Layer] = {
         "combination": {"eta": 0.5},
     },
     "demo": {
-        "sample": {"history_start": "2011-01", "quotes_start": "2013-01", "first_target": "2018-07"},
+        "sample": {"history_start": "2013-01", "quotes_start": "2015-01", "first_target": "2019-01"},
         "training": {"window": 48, "validation": 12, "lags": 2},
         "sarima": {"orders": _FEW_ORDERS[:3]},
         "trees": {"learning_rates": [0.02, 0.1], "tree_counts": [10, 25]},

@@ -24,10 +24,18 @@ class PooledEventLog(ConsolidatedSqliteEventLogStorage):
         sqlalchemy.event.listen(engine, "connect", lambda database, _: database.execute("PRAGMA synchronous = NORMAL"))
         return engine
 
+    @cached_property
+    def _tables(self) -> set[str]:
+        return set(sqlalchemy.inspect(self._engine).get_table_names())
+
     @contextmanager
     def index_connection(self) -> Iterator[Any]:
         with self._engine.begin() as connection:
             yield connection
+
+    def has_table(self, table_name: str) -> bool:
+        """Asked for every event. A table that exists goes on existing."""
+        return table_name in self._tables or super().has_table(table_name)
 
     def run_connection(self, run_id: str | None) -> Any:
         return self.index_connection()

@@ -1,12 +1,14 @@
 """Bring a project up to date, through Dagster, touching only what is missing or stale."""
 
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
 from inflation_assets import alerts
 from inflation_assets.pipeline.planning import Announcements, goal, rectangles
 from inflation_assets.pipeline.project import Project
+from inflation_assets.pipeline.warm_up import compiling_ahead
 
 
 @dataclass
@@ -21,7 +23,8 @@ def update(project: Project, study: str | None = None, instance: Any = None) -> 
     """`instance` is the Dagster instance of the job that is calling, if one is."""
     done, started, runner = Update(), time.monotonic(), None
     announcements = Announcements(project)
-    with project.writing():
+    is_first = project.compute.cores > 1 and not project.home.catalogue(project.launch.profile).exists()
+    with project.writing(), compiling_ahead() if is_first else nullcontext():
         project.home.record(project.launch)
         for step in goal(project, study):
             if due := announcements.due(step):

@@ -92,9 +92,9 @@ def test_the_demo_refuses_a_home_with_other_files(tmp_path):
 
 
 def test_the_demo_prints_a_path_and_includes_shapley_values(tmp_path):
-    (tmp_path / "inflation.toml").write_text("horizons = [1, 2]\nsample = { quotes_start = '2016-01' }")
-    path = cli("demo", "--home", tmp_path, "--quotes", 480, "--through", "2018-12").stdout
-    assert re.search(r"SIMULATED.*\n.*\n2019-01 +1 .*\n2019-02 +2 ", path)
+    (tmp_path / "inflation.toml").write_text("horizons = [1, 2]\nsample = { quotes_start = '2017-01' }")
+    path = cli("demo", "--home", tmp_path, "--quotes", 480, "--through", "2019-03").stdout
+    assert re.search(r"SIMULATED.*\n.*\n2019-04 +1 .*\n2019-05 +2 ", path)
     assert (
         cli("query", "SELECT count(DISTINCT feature_group) AS n FROM shapley_values", "--home", tmp_path).stdout
         == "n\n5\n"

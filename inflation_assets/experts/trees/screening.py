@@ -31,7 +31,7 @@ from inflation_assets.simd import (
 )
 
 WALK_FROM = 28
-"""Comparing all pairs of a node's rows is quicker below this size, and walking the sorted lanes above it. At most 32."""
+"""Comparing all pairs of a node's rows is quicker below this size, and walking the lanes above it. At most 32."""
 
 SCORE_ERROR = 2
 """A score may be rounded down twice: in the offset and in the product. Weights are rounded up."""

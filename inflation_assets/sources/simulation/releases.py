@@ -20,7 +20,7 @@ from inflation_assets.storage.files import write_bytes
 
 SEGMENTS_FROM = months.parse("2025-02")
 SCANNER_DATA_FROM = months.parse("2026-02")
-DEMO_CPI_START, DEMO_MICRODATA_START, DEMO_END = map(months.parse, ("2006-01", "2013-01", "2023-12"))
+DEMO_CPI_START, DEMO_MICRODATA_START, DEMO_END = map(months.parse, ("2006-01", "2015-01", "2022-12"))
 FEWEST_QUOTES = 240
 
 _MONTH_CODES = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")

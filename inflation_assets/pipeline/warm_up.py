@@ -1,0 +1,29 @@
+"""Compile the kernels on a spare core, while a first build's early steps keep only one busy."""
+
+import subprocess
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from inflation_assets import boosted_forecasts, scan_test
+from inflation_assets.experts.sarima import univariate_forecasts
+
+
+@contextmanager
+def compiling_ahead() -> Iterator[None]:
+    """Numba's cache carries the code to the workers. If this fails or is late, they compile it themselves."""
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen([sys.executable, "-m", __name__], stdout=quiet, stderr=quiet) as compiler:
+        try:
+            yield
+        finally:
+            compiler.kill()
+
+
+if __name__ == "__main__":
+    noise = np.random.default_rng(0).normal(size=(40, 2))
+    univariate_forecasts(noise[:, 0].copy(), ["100000"], 1, constrained=True, engine="fast")
+    boosted_forecasts(noise, noise[:, 0], noise[0], learning_rates=[0.1], tree_counts=[1])
+    scan_test(noise, draws=19)
