@@ -1,5 +1,7 @@
 """Kernels for the multiplier bootstraps. Each works on 32 draws at once, as blocks x months x draws."""
 
+from typing import Any
+
 import numpy as np
 
 from inflation_assets.arrays import Array, Floats
@@ -7,6 +9,7 @@ from inflation_assets.compiled import inner_kernel, kernel
 from inflation_assets.simd import WIDTH, load, lowest_bit, repeat, store, to_bits, where
 
 SMALLEST_DENOMINATOR = 1e-12
+TIER = 2048
 
 
 def draw_multipliers(generator: np.random.Generator, months: int, draws: int) -> Floats:
@@ -52,32 +55,52 @@ def draws_reaching(
     blocks, months, _ = multipliers.shape
     reached = np.zeros(blocks, np.int64)
     totals, squares = np.empty(WIDTH), np.empty(WIDTH)
-    # Volatile intervals come first: they settle most draws, and a settled block is skipped.
-    ranked = np.argsort(-spreads.ravel())[: np.count_nonzero(spreads)]
+    ranked = _search_order(spreads)
     horizons, rest = np.divmod(ranked, spreads.shape[1] * spreads.shape[2])
     starts, lengths = rest // spreads.shape[2], rest % spreads.shape[2] + min_length
     centres, knees = means.ravel()[ranked], 0.2 * spreads.ravel()[ranked]
     bounds = 0.999999 * level * lengths ** (0.5 - gamma) * knees**gamma
+    slopes = bounds / knees
     for block in range(blocks):
         if level <= 0 and len(ranked) < spreads.shape[0] * _intervals(months, min_length, spreads.shape[2]):
             reached[block] = (1 << WIDTH) - 1  # A constant interval scores zero in every draw.
         for k in range(len(ranked)):
             if reached[block] == (1 << WIDTH) - 1:
                 break
-            total = square = repeat(0.0)
-            for month in range(starts[k], starts[k] + lengths[k]):
-                score = load(multipliers, (block * months + month) * WIDTH) * repeat(
-                    series[horizons[k], month] - centres[k]
-                )
-                total, square = total + score, square + score * score
-            square = square - total * total * repeat(1 / lengths[k])
-            bound = where(square <= repeat(knees[k]), square * repeat(bounds[k] / knees[k]), repeat(bounds[k]))
+            total, square = _resample(series, horizons[k], starts[k], lengths[k], centres[k], multipliers, block)
+            bound = square * repeat(slopes[k])
+            bound = where(bound <= repeat(bounds[k]), bound, repeat(bounds[k]))
             open_draws = (to_bits(bound <= total) if level > 0 else (1 << WIDTH) - 1) & ~reached[block]
             if open_draws:
                 store(totals, 0, total)
                 store(squares, 0, square)
                 reached[block] |= _settle(open_draws, totals, squares, lengths[k], gamma, level)
     return ((reached[:, None] >> np.arange(WIDTH)) & 1).ravel() == 1
+
+
+@kernel
+def _search_order(spreads: Floats) -> Array:
+    """The intervals that vary. Volatile ones come first: they settle most draws, and a settled block is skipped.
+
+    Within a tier they go by length and then by start, which the processor can foresee.
+    """
+    _, starts, lengths = spreads.shape
+    ranked = np.argsort(-spreads.ravel())[: np.count_nonzero(spreads)]
+    tiers = np.arange(len(ranked)) // TIER
+    return ranked[np.argsort((tiers * lengths + ranked % lengths) * starts + ranked // lengths % starts)]
+
+
+@inner_kernel
+def _resample(
+    series: Floats, horizon: int, start: int, length: int, centre: float, multipliers: Floats, block: int
+) -> tuple[Any, Any]:
+    """An interval's S and Q in each of a block's draws."""
+    total = square = repeat(0.0)
+    for month in range(start, start + length):
+        deviation = series[np.uint64(horizon), np.uint64(month)] - centre
+        score = load(multipliers, (block * multipliers.shape[1] + month) * WIDTH) * repeat(deviation)
+        total, square = total + score, square + score * score
+    return total, square - total * total * repeat(1 / length)
 
 
 @inner_kernel

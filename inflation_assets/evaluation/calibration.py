@@ -26,6 +26,17 @@ def null_signs(months: int, rho: float, sample: int, seed: int) -> Floats:
     return np.sign(path)
 
 
+def persistence(differentials: Floats) -> dict[str, float]:
+    """A series' AR(1) coefficient with its 95% interval. It shows which simulated rho is nearest the data."""
+    from scipy import stats
+
+    if len(differentials) < 4 or np.ptp(differentials[:-1]) < 1e-12:
+        return dict.fromkeys(("rho", "low_95", "high_95"), np.nan)
+    fit = stats.linregress(differentials[:-1], differentials[1:])
+    margin = stats.t.ppf(0.975, len(differentials) - 3) * fit.stderr
+    return {"rho": fit.slope, "low_95": fit.slope - margin, "high_95": fit.slope + margin}
+
+
 def count_rejections(
     differentials: Floats, rho: float, samples: Sequence[int], scan: Scan, settings: Calibration, *, is_pooled: bool
 ) -> Counter[Design]:

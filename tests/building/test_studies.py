@@ -96,7 +96,11 @@ def test_calibration_covers_every_test_and_regime(studied):
     sizes = sql(studied, "FROM scan_size")
     assert len(sizes.groupby(["test", "regime"])) == 9
     assert set(sql(studied, "FROM recommended_gamma").test) == {"occasional", "overall", "pooled", "all"}
-    assert sql(studied, "FROM fluctuation_size").rejection_rate.between(0, 1).all()
+    fluctuation = sql(studied, "FROM fluctuation_size")
+    assert fluctuation.rejection_rate.between(0, 1).all()
+    assert set(fluctuation.query("candidate == 'three_expert'").window_months) == set(range(6, 13))
+    persistence = sql(studied, "FROM loss_persistence WHERE horizon IS NULL AND low_95 < rho AND rho < high_95")
+    assert len(persistence) == 4
 
 
 def test_a_new_month_leaves_the_studies_in_the_catalogue_with_their_date(studied, tmp_path):

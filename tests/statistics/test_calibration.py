@@ -33,6 +33,12 @@ def test_null_signs_have_the_arcsine_correlation():
     assert (signs[1:] * signs[:-1]).mean() == pytest.approx(2 / np.pi * np.arcsin(0.5), abs=0.02)
 
 
+def test_persistence_recovers_the_autocorrelation():
+    found = calibration.persistence(calibration.null_signs(5000, 0.5, 0, 0))
+    assert found["low_95"] < 1 / 3 < found["high_95"] < found["low_95"] + 0.06
+    assert np.isnan(calibration.persistence(np.zeros(30))["rho"])
+
+
 def test_the_simulation_sees_over_rejection_and_recommends_a_smaller_gamma():
     """Few horizons, Gaussian losses and a burst of volatility: here the paper's gamma of 0.1 is too large."""
     values = np.random.default_rng(0).normal(size=(120, 4)) * np.where(np.arange(120) > 100, 6, 1)[:, None]

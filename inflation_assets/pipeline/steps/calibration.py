@@ -31,16 +31,21 @@ Panels = dict[tuple[str, str, str], Differentials]
 """By benchmark, candidate and period. Panels of a single period are horizon-pooled."""
 
 
-def _panels(project: Project) -> Panels:
-    models, panels = all_models(project) | benchmark_models(project), {}
+def _pairs(project: Project) -> Iterator[tuple[tuple[str, str], Differentials]]:
+    models = all_models(project) | benchmark_models(project)
     for pair in dict.fromkeys([*project.settings.calibration.pairs, POOLED_PAIR]):
         if set(pair) <= set(models):
-            losses = loss_differentials(project, models[pair[0]], models[pair[1]])
-            if pair != POOLED_PAIR and len(losses.months) >= project.settings.scan.min_months:
-                panels[(*pair, "all")] = losses
-            for period in {"pre_2020", "post_2020"} & set(project.periods):
-                if len((some := losses.between(*project.periods[period])).months) >= FEWEST_POOLED_MONTHS:
-                    panels[(*pair, period)] = some
+            yield pair, loss_differentials(project, models[pair[0]], models[pair[1]])
+
+
+def _panels(project: Project) -> Panels:
+    panels = {}
+    for pair, losses in _pairs(project):
+        if pair != POOLED_PAIR and len(losses.months) >= project.settings.scan.min_months:
+            panels[(*pair, "all")] = losses
+        for period in {"pre_2020", "post_2020"} & set(project.periods):
+            if len((some := losses.between(*project.periods[period])).months) >= FEWEST_POOLED_MONTHS:
+                panels[(*pair, period)] = some
     return dict(sorted(panels.items()))
 
 
@@ -80,11 +85,10 @@ def fluctuation_size(project: Project) -> Iterator[Row]:
     """How often Giacomini and Rossi's fluctuation test rejects under the same null, averaged over horizons."""
     scan, settings = project.settings.scan, project.settings.calibration
     for panel, losses in _panels(project).items():
-        is_pooled = panel[2] != "all"
-        values, horizons = (
-            (losses.values.mean(axis=1, keepdims=True), [1]) if is_pooled else (losses.values, losses.horizons)
-        )
-        windows = [len(values)] if is_pooled else range(scan.min_length, min(scan.max_length, len(values)) + 1)
+        values, horizons = losses.values, losses.horizons
+        if panel[2] != "all":  # A mean over horizons is as serially correlated as the longest.
+            values, horizons = values.mean(axis=1, keepdims=True), horizons[-1:]
+        windows = range(scan.min_length, min(scan.max_length, len(values)) + 1)
         for rho in settings.rhos:
             for window, rate in calibration.fluctuation_sizes(
                 values, horizons, rho, windows, settings.samples, scan
@@ -96,4 +100,16 @@ def fluctuation_size(project: Project) -> Iterator[Row]:
                 }
 
 
-STEPS = (scan_size, recommended_gamma, fluctuation_size)
+@step(
+    columns(benchmark=TEXT, candidate=TEXT, horizon=COUNT, rho=NUMBER, low_95=NUMBER, high_95=NUMBER),
+    needs=["forecasts", "inflation"],
+)
+def loss_persistence(project: Project) -> Iterator[Row]:
+    """The AR(1) coefficient of each pair's loss differential, by horizon. A null horizon is the mean over all."""
+    for (benchmark, candidate), losses in _pairs(project):
+        series = dict(zip(losses.horizons, losses.values.T, strict=True)) | {None: losses.values.mean(axis=1)}
+        for horizon, values in series.items():
+            yield {"benchmark": benchmark, "candidate": candidate, "horizon": horizon} | calibration.persistence(values)
+
+
+STEPS = (scan_size, recommended_gamma, fluctuation_size, loss_persistence)
