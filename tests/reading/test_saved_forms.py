@@ -157,6 +157,18 @@ def test_the_2026_layouts_and_a_framework_without_a_header(rows_of):
     assert rows_of(SAMPLES["framework"].split("\n", 1)[1]) == rows_of(SAMPLES["framework"])
 
 
+def test_remarks_beside_an_ons_series_are_passed_over(rows_of):
+    remarked = "\n".join(f"{line},checked" for line in SAMPLES["cpi"].splitlines())
+    assert rows_of(remarked) == rows_of(SAMPLES["cpi"])
+
+
+def test_months_and_codes_in_scientific_notation_are_read_only_if_no_digit_is_lost(rows_of):
+    assert rows_of(SAMPLES["indices"].replace("202002", "2.02002E+05")) == rows_of(SAMPLES["indices"])
+    assert rows_of(SAMPLES["macro"].replace(":,5", ":,5E+00")) == rows_of(SAMPLES["macro"])
+    with pytest.raises(InputError, match="not a month"):
+        rows_of(SAMPLES["indices"].replace("202002", "2.0201E+05"))
+
+
 def test_alfred_vintages_give_first_releases(rows_of):
     assert rows_of("DATE,X_20200310,X_20200210\n2020-01-01,2,1\n2020-02-01,3,.")[1:] == [
         "X,2020-01-01,,1,",

@@ -93,6 +93,7 @@ def date(cell: str, day_first: bool | None) -> dt.date | None:
     if cell.lower() in MISSING:
         return None
     text = re.sub(r"^(\d+)[.,]0+$", r"\1", _CLOCK.sub("", cell.lower()))
+    text = re.sub(r"^(\d)[.,](\d{5})e\+0?5$", r"\1\2", text)  # With fewer digits, the month may have been rounded.
     if re.fullmatch(r"\d{5}", text) and 14_000 < int(text) < 80_000:
         return _SERIAL_EPOCH + dt.timedelta(days=int(text))
     year, month, day = _date_parts(text, day_first)

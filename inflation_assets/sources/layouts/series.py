@@ -31,7 +31,7 @@ def read_ons_series(sheet: Sheet) -> Reading | None:
             when = names.index("cdid")
             dated = (at for at in range(index, len(sheet.head)) if re.match(r"\d|\w+\W\d+$", sheet.head[at][when]))
             grid = Grid(sheet, next(dated, len(sheet.head)) - 1, row)
-            columns = {at: _series_name(title) for at, title in enumerate(row) if title and at != when}
+            columns = _series_columns(grid, when)
             return _reading(grid, "ONS time series", _wide(grid, when, columns, skip=r"\d{4}(\.0)?( ?Q[1-4])?"))
     return None
 
@@ -73,6 +73,14 @@ def read_series_table(grid: Grid) -> Reading | None:
         when = 0 if below and not grid.titles[0] and all(map(looks_like_date, below)) else None
     if when is None or not any(looks_like_date(row[when]) for row in grid.sample[:4]):
         return None
+    columns = _series_columns(grid, when)
+    codes = next((row for row in grid.sample[:4] if _is_transform_row(row)), None)
+    transforms = {name: _transform(grid, name, codes[at]) for at, name in columns.items()} if codes else {}
+    layout = "FRED-MD-style panel" if codes else "table of series"
+    return _reading(grid, layout, _wide(grid, when, columns), transforms) if columns else None
+
+
+def _series_columns(grid: Grid, when: int) -> dict[int, str]:
     columns = {}
     for at, title in enumerate(grid.titles):
         filled = [row[at] for row in grid.sample if row[at].lower() not in cells.MISSING and row[when][:1].isalnum()]
@@ -80,10 +88,7 @@ def read_series_table(grid: Grid) -> Reading | None:
             grid.notes.append(f"column {title} holds text, not a series")
         elif at != when and title:
             columns[at] = _series_name(title)
-    codes = next((row for row in grid.sample[:4] if _is_transform_row(row)), None)
-    transforms = {name: _transform(grid, name, codes[at]) for at, name in columns.items()} if codes else {}
-    layout = "FRED-MD-style panel" if codes else "table of series"
-    return _reading(grid, layout, _wide(grid, when, columns), transforms) if columns else None
+    return columns
 
 
 def _is_number(cell: str) -> bool:
@@ -95,7 +100,7 @@ def _is_transform_row(row: list[str]) -> bool:
 
 
 def _transform(grid: Grid, name: str, cell: str) -> int | None:
-    if cell and not re.fullmatch(r"[1-7]([.,]0+)?", cell):
+    if cell and not re.fullmatch(r"[1-7]([.,]0+)?([eE]\+?0+)?", cell):
         raise InputError(f"{grid.sheet.name}: the transform row has {cell!r} for {name}. Codes run from 1 to 7.")
     return int(cell[0]) if cell else None
 
