@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from typing import TypeVar
 
 import loky
@@ -42,8 +43,7 @@ class Compute:
         if self.scheduler and first:
             yield from self._on_cluster(calls)
         elif self.cores == 1 or len(first) < 2:
-            with threadpool_limits(1):
-                yield from ((tag, call()) for tag, call in calls)
+            yield from _on_one_thread(calls)
         else:
             yield from self._in_processes(calls)
 
@@ -76,6 +76,12 @@ class Compute:
         # The scheduler gives a dead worker's tasks to the others.
         with client, client.get_executor(pure=False) as pool:
             yield from _as_finished(pool, calls, 4 * max(2, sum(client.nthreads().values())))
+
+
+def _on_one_thread(calls: Iterator[tuple[Tag, Callable[[], Value]]]) -> Iterator[tuple[Tag, Value]]:
+    import_module("scipy.linalg")  # It has a thread pool of its own, and a limit reaches only those already loaded.
+    with threadpool_limits(1):
+        yield from ((tag, call()) for tag, call in calls)
 
 
 def _as_finished(

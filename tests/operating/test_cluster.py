@@ -50,6 +50,16 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(built, clus
     assert_same_results(built, home)
 
 
+def test_one_worker_keeps_to_one_thread_though_a_fit_loads_scipy():
+    program = """
+from inflation_assets.compute import Compute
+def threads():
+    import scipy.linalg, threadpoolctl
+    return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+print(*Compute(workers=1).map([("threads", threads)]))"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "('threads', 1)"
+
+
 def test_a_malformed_address_is_a_clear_error():
     with pytest.raises(InputError, match="scheduler at nonsense://"):
         list(Compute(scheduler="nonsense://127.0.0.1").map([(1, int)]))
