@@ -20,8 +20,9 @@ forecast: .venv/installed
 ui: .venv/installed
 	$(BIN)/inflation-assets ui
 
+# Some tests spend much of their time waiting on a server, so three workers keep two cores busy.
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 3
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
