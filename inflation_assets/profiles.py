@@ -26,7 +26,7 @@ PROFILES: dict[str, Layer] = {
     },
     "paper": {
         "sample": {"history_start": "1996-01", "last_month": "2024-11", "real_time": False},
-        # A few unconstrained fits are chaotic, so the paper's table needs statsmodels' rounding: see docs/replication.md.
+        # A few unconstrained fits are chaotic, so the paper's table needs statsmodels' own rounding.
         "sarima": {"constrained": False, "engine": "statsmodels"},
         "trees": {"target": "inflation"},
         "experts": {name: {"enabled": False} for name in ("seasonal", "items", "pass_through")},
