@@ -70,6 +70,9 @@ def _build(
     try:
         project = Project(home, launch, reporter, passing=layer)
         done = update(project, study)
+    except KeyboardInterrupt:
+        reporter.say("Stopped. Finished work is kept: run again to resume.")
+        raise
     except Exception as error:
         alerts.send(settings.alerts, "failure", f"The inflation forecast failed. {error}", reporter.say)
         raise

@@ -38,6 +38,8 @@ class Runner:
         resources = {"project": dg.ResourceDefinition.hardcoded_resource(self._project)}
         try:
             dg.materialize([self._assets[step.name]], _QUIET, self._instance, resources, tags=tags)
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None
         except dg.DagsterError as error:
             if failed := self._failed_checks(step):
                 raise InputError(f"{step.name} failed its check. {' '.join(failed)}") from None

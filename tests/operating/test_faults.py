@@ -1,8 +1,10 @@
 import errno
 import json
 import resource
+import signal
 import subprocess
 import sys
+import time
 
 import pyarrow as pa
 import pytest
@@ -43,6 +45,21 @@ def test_a_disk_that_takes_no_more_gives_a_clear_error_then_recovers(home, undis
     assert "run again to resume" in failed.stderr
     cli("run", "--home", home)
     assert_same_results(home, undisturbed)
+
+
+def test_ctrl_c_stops_a_build_with_a_message(tmp_path):
+    def hear_ctrl_c():
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    line = command("run", "--home", simulate(tmp_path), "--profile", "demo")
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, preexec_fn=hear_ctrl_c) as run:
+        while run.poll() is None and not any(tmp_path.glob("warehouse/*/cleaned_panel/*")):
+            time.sleep(0.005)
+        run.send_signal(signal.SIGINT)
+        said = run.stderr.read()
+    assert run.returncode == 130
+    assert said.endswith("run again to resume.\n")
+    assert "Traceback" not in said
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
