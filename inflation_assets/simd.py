@@ -46,6 +46,10 @@ def _halves(builder: Any, vector: Any) -> list[Any]:
     return [_pick(builder, vector, vector, range(first, first + 16)) for first in (0, 16)]
 
 
+def _join(builder: Any, low: Any, high: Any) -> Any:
+    return _pick(builder, low, high, range(WIDTH))
+
+
 def _has_avx2(context: Any) -> bool:
     return "+avx2" in context.codegen().magic_tuple()[2].split(",")
 
@@ -95,7 +99,7 @@ def multiply_high(_: Any, left: Any, right: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
         if _has_avx2(context):  # LLVM does not always recognise the general form.
             halves = zip(*(_halves(builder, value) for value in values), strict=True)
-            return _pick(builder, *(_avx2(builder, "pmulhu.w", *half) for half in halves), range(WIDTH))
+            return _join(builder, *(_avx2(builder, "pmulhu.w", *half) for half in halves))
         wide = ir.VectorType(ir.IntType(32), WIDTH)
         product = builder.mul(*(builder.zext(value, wide) for value in values))
         return builder.trunc(builder.lshr(product, ir.Constant(wide, [16] * WIDTH)), values[0].type)
@@ -127,7 +131,7 @@ def _shuffle_by_lane(builder: Any, entries: Any, positions: Any) -> Any:
             half = builder.insert_element(half, entry, lane)
         halves.append(half)
     zeros = ir.Constant(positions.type, None)
-    return builder.select(builder.icmp_signed("<", positions, zeros), zeros, _pick(builder, *halves, range(WIDTH)))
+    return builder.select(builder.icmp_signed("<", positions, zeros), zeros, _join(builder, *halves))
 
 
 @intrinsic
