@@ -24,7 +24,7 @@ def print_outlook(project: "Project") -> None:
         return
 
     def rate(value: float) -> str:
-        return "-" if value != value else f"{value:.2f}"
+        return "-" if value != value else f"{value:z.2f}"
 
     rows = [
         (months.label(row.target_month), row.horizon, rate(row.monthly_rate), rate(row.annual_rate),

@@ -47,8 +47,8 @@ def fan_chart(query: Query, about: Any) -> View:
 
 
 def headline_change(query: Query) -> pd.Series | None:
-    """The change for the target nearest to a year ahead that both outlooks cover."""
-    changes = latest_outlook(query).dropna(subset="annual_change").query("horizon <= 12")
+    """The change for last month's year-ahead target. Later 12-month rates do not contain the latest outturn."""
+    changes = latest_outlook(query).dropna(subset="annual_change").query("horizon < 12")
     return changes.iloc[-1] if len(changes) else None
 
 

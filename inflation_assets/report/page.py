@@ -79,7 +79,7 @@ def key_plots(catalogue: Path) -> dict[str, bytes]:
 
 
 def _sections(query: Query, about: Any) -> dict[str, list[Chart]]:
-    no_study = "Run `inflation-assets study shapley`, or the study_shapley job, to fill this in."
+    no_study = 'Run "inflation-assets study shapley", or the study_shapley job, to fill this in.'
     return {
         "How far to trust it": [
             Chart("What changed, along the path", {"": outlook.what_changed(query, about)}),
@@ -103,7 +103,7 @@ def _sections(query: Query, about: Any) -> dict[str, list[Chart]]:
 
 
 def _fixed(value: float, digits: int = 2, sign: str = "") -> str:
-    return "n/a" if pd.isna(value) else f"{round(value, digits) + 0.0:{sign}.{digits}f}".replace("-", "\u2212")
+    return "n/a" if pd.isna(value) else f"{value:{sign}z.{digits}f}".replace("-", "\u2212")
 
 
 def _as_csv(frame: pd.DataFrame) -> str:

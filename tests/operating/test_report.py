@@ -1,5 +1,7 @@
+import duckdb
 import pytest
 
+from inflation_assets.report.outlook_charts import headline_change
 from tests.browser import open_page
 from tests.support import sql
 
@@ -25,3 +27,11 @@ def test_the_report_opens_offline_with_the_outlook_on_its_first_screen(built, si
         assert [view.get_attribute("data-choice") for view in shown.all()] == ["3", "3"]
     assert problems == []
     assert [address for address in requests if not address.startswith("data:")] == [report]
+
+
+def test_the_headline_change_is_one_that_the_latest_outturn_can_move():
+    with duckdb.connect() as database:
+        database.sql("CREATE TABLE about AS SELECT DATE '2024-12-01' AS latest_month")
+        database.sql("""CREATE TABLE outlook AS SELECT latest_month AS origin_month, horizon, 0.1 AS annual_change
+                        FROM about, range(1, 25) AS steps(horizon)""")
+        assert headline_change(lambda text: database.sql(text).df()).horizon == 11
