@@ -212,7 +212,8 @@ def test_a_long_file_reads_alike_in_every_block_and_errors_give_the_row(rows_of,
         ("month,X\n03/04/2020,1\n05/06/2020,2", "row 2: '03/04/2020' in column month is ambiguous"),
         ("month;X\n2020-01;1,234", "row 2: '1,234' in column X is ambiguous"),
     ],
-    ids=lambda value: str(value)[:20],
+    # Archives hold the time, so ids made from their bytes would differ between test workers.
+    ids=lambda value: value[:20] if isinstance(value, str) else "bytes",
 )
 def test_bad_files_are_refused_with_the_file_and_the_cause(data, message, rows_of):
     with pytest.raises(InputError, match=rf"file\.csv.*{message}"):
