@@ -15,7 +15,6 @@ from measuring import machine
 from inflation_assets.home import Home, Launch
 from inflation_assets.orchestration.instance import open_instance
 from inflation_assets.orchestration.partitions import Partitions
-from inflation_assets.pipeline.step import Grain
 from inflation_assets.settings import Settings
 
 PROGRAMS = {
@@ -31,7 +30,7 @@ list(Compute().map((n, fit) for n in range(4)))""",
 
 
 def milliseconds_per_partition(instance: dg.DagsterInstance) -> float:
-    cells = Partitions.of(Settings(), Launch()).by_grain[Grain.CELL]
+    cells = Partitions.of(Settings(), Launch()).cells
 
     @dg.asset(partitions_def=cells, backfill_policy=dg.BackfillPolicy.single_run())
     def nothing() -> dg.MaterializeResult:

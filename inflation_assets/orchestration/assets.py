@@ -28,6 +28,7 @@ def build_assets(settings: Settings, launch: Launch) -> dict[str, dg.AssetsDefin
 
 def _asset(step: Step, steps: Mapping[str, Step], partitions: Partitions, is_simulated: bool) -> dg.AssetsDefinition:
     schema = dg.TableSchema([dg.TableColumn(field.name, str(field.type)) for field in step.schema])
+    upstream = [steps[name] for name in step.needs]
 
     @dg.asset(
         name=step.name,
@@ -36,8 +37,8 @@ def _asset(step: Step, steps: Mapping[str, Step], partitions: Partitions, is_sim
         kinds={{"catalogue": "duckdb", "report": "html"}.get(step.name, "parquet")},
         code_version=str(step.version),
         metadata={"dagster/column_schema": schema} if len(step.schema) else None,
-        deps=[dependency(step, steps[name]) for name in step.needs],
-        partitions_def=partitions.by_grain[step.grain],
+        deps=[dependency(step, parent) for parent in upstream],
+        partitions_def=partitions.for_step(step, upstream),
         backfill_policy=dg.BackfillPolicy.single_run(),
         check_specs=[
             dg.AssetCheckSpec(check.name, asset=step.name, description=check.run.__doc__, blocking=check.is_blocking)

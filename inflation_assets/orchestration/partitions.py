@@ -1,5 +1,6 @@
 """Dagster's partitions of months and horizons, and the keys that name them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import dagster as dg
@@ -12,16 +13,23 @@ from inflation_assets.settings import Settings
 
 @dataclass(frozen=True)
 class Partitions:
-    by_grain: dict[Grain, dg.PartitionsDefinition | None]
+    history: dg.MonthlyPartitionsDefinition
+    origins: dg.MonthlyPartitionsDefinition
+    cells: dg.MultiPartitionsDefinition
 
     @classmethod
     def of(cls, settings: Settings, launch: Launch) -> "Partitions":
         longest = max(*settings.horizons, *(launch.horizons or (1,)))
         first_origin = settings.sample.first_target - longest
         horizons = dg.StaticPartitionsDefinition([f"{horizon:02d}" for horizon in range(1, longest + 1)])
-        cells = dg.MultiPartitionsDefinition({"month": _months_from(first_origin), "horizon": horizons})
-        monthly = _months_from(min(settings.sample.history_start, first_origin))
-        return cls({Grain.WHOLE: None, Grain.MONTH: monthly, Grain.CELL: cells})
+        history, origins = _months_from(min(settings.sample.history_start, first_origin)), _months_from(first_origin)
+        return cls(history, origins, dg.MultiPartitionsDefinition({"month": origins, "horizon": horizons}))
+
+    def for_step(self, step: Step, upstream: Iterable[Step]) -> dg.PartitionsDefinition | None:
+        """Months made from cells start when the cells do. Dagster refuses to backfill a month with no parent."""
+        if step.grain is Grain.MONTH:
+            return self.origins if any(parent.grain is Grain.CELL for parent in upstream) else self.history
+        return self.cells if step.grain is Grain.CELL else None
 
 
 def dependency(step: Step, upstream: Step) -> dg.AssetDep:

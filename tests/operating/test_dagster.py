@@ -60,6 +60,20 @@ def test_the_graph_has_its_lineage_partitions_and_descriptions(tmp_path):
     ).read_text()
 
 
+def test_every_partition_has_its_parents_so_any_backfill_can_launch(tmp_path):
+    graph = build_definitions(Home.at(tmp_path)).resolve_asset_graph()
+    orphaned = {}
+    for child in graph.asset_nodes:
+        for parent in map(graph.get, child.parent_keys):
+            if (ours := child.partitions_def) and (theirs := parent.partitions_def):
+                first = ours.subset_with_partition_keys([ours.get_first_partition_key()])
+                mapping = graph.get_partition_mapping(child.key, parent.key)
+                mapped = mapping.get_upstream_mapped_partitions_result_for_partitions(first, ours, theirs)
+                orphaned[child.key.path[0], parent.key.path[0]] = mapped.required_but_nonexistent_partition_keys
+    assert ("outlook", "combined_forecasts") in orphaned
+    assert {edge: keys for edge, keys in orphaned.items() if keys} == {}
+
+
 def test_a_run_is_recorded_with_its_profile_checks_and_plots(instance):
     assert len(instance.get_materialized_partitions(dg.AssetKey("micro_cache"))) == 27 * 3
     assert {run.tags["profile"] for run in instance.get_runs()} == {"demo"}
