@@ -100,7 +100,7 @@ def test_a_user_opens_the_graph_and_materialises_an_asset(served):
         page.wait_for_function("document.querySelector('img[alt=chart]')?.naturalWidth > 0")
 
 
-@pytest.mark.skipif(not os.environ.get("SLOW_TESTS"), reason="dozens of runs: set SLOW_TESTS=1")
+@pytest.mark.skipif(not os.environ.get("SLOW_TESTS"), reason="takes minutes: set SLOW_TESTS=1")
 def test_materialize_all_ends_well(served):
     with open_page() as page:
         page.goto(f"{served.address}/asset-groups/")
