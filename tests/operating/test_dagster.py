@@ -96,7 +96,7 @@ def test_one_partition_builds_what_it_needs_and_empty_ones_say_why(home, instanc
     simulate(home, last_month=month("2022-07"))
     assert materialise(home, instance, "micro_cache", "02|2022-07")["built in this run"] == 1
     assert "not released" in materialise(home, instance, "micro_cache", "02|2022-08")["nothing to do"]
-    assert "warm-up" in materialise(home, instance, "scan_pvalues", "2019-01")["nothing to do"]
+    assert "warm-up" in materialise(home, instance, "scan_pvalues", "2020-04")["nothing to do"]
 
 
 def test_the_sensor_asks_for_an_update_once_for_each_change(home, instance, monkeypatch):
