@@ -1,4 +1,4 @@
-"""The whole job through the command line: a first build, one new month, and a run with nothing to do.
+"""The whole job through the command line: a first build, one new month, a run with nothing to do, and news.
 
 python benchmarks/whole_job.py --raw FOLDER --home NEW_FOLDER --profile standard --month 2024-11
 """
@@ -19,6 +19,9 @@ def main() -> None:
     parser.add_argument("--home", type=Path, required=True)
     parser.add_argument("--profile", default="standard")
     parser.add_argument("--month", default="2024-11", help="the month to add as a new release")
+    parser.add_argument(
+        "--news", type=Path, help="a file of pump prices or announcements, known by that month's cut-off"
+    )
     options = parser.parse_args()
     if (options.home / "warehouse" / options.profile).exists():
         sys.exit(f"{options.home} already has a build of this profile.")
@@ -27,10 +30,12 @@ def main() -> None:
 
     month = months.parse(options.month)
     run = ("-m", "inflation_assets", "run", "--raw", options.raw, "--home", options.home, "--profile", options.profile)
-    for number, (name, through) in enumerate(
-        [("first build", month - 1), ("one new month", month), ("nothing to do", month)]
-    ):
-        measured = measure(*run, "--through", months.label(through), log=options.home / f"benchmark-{number}.log")
+    cases = [("first build", month - 1), ("one new month", month), ("nothing to do", month)]
+    for number, (name, through) in enumerate(cases + [("news", month)] * bool(options.news)):
+        extra = ("--extra", options.news) if name == "news" else ()
+        measured = measure(
+            *run, *extra, "--through", months.label(through), log=options.home / f"benchmark-{number}.log"
+        )
         print(f"{name}: {measured}", flush=True)
         for line in measured.last_lines:
             if match := re.match(r"Built .* in (\d+) s, (\d+) s of it in the steps", line):

@@ -8,7 +8,8 @@ from inflation_assets.assets.graph import load_assets
 from inflation_assets.declaring.decorator import declaration_of
 from inflation_assets.declaring.partitions import Grain
 from inflation_assets.declaring.recipe import Recipe
-from inflation_assets.report.page import key_plots
+from inflation_assets.report.charts import reading
+from inflation_assets.report.outlook_charts import fan_chart
 from inflation_assets.settings.sections import Settings
 from inflation_assets.storage.home import Home, Launch
 
@@ -38,4 +39,5 @@ if __name__ == "__main__":
     home = Home.at(sys.argv[1])
     IMAGES.mkdir(exist_ok=True)
     (IMAGES / "assets.svg").write_bytes(asset_graph(home))
-    (IMAGES / "fan-chart.png").write_bytes(key_plots(home.catalogue(home.last_launch().profile))["fan chart"])
+    with reading(home.catalogue(home.last_launch().profile)) as (query, about):
+        (IMAGES / "fan-chart.png").write_bytes(fan_chart(query, about).image("png"))

@@ -13,7 +13,7 @@ import pyarrow as pa
 from inflation_assets.basics.arrays import Floats
 from inflation_assets.basics.digests import digest
 from inflation_assets.basics.months import Month
-from inflation_assets.combination.pools import Combiner, every_pool, position_of, started
+from inflation_assets.combination.pools import Combiner, every_pool, position_of, started, weighted
 from inflation_assets.declaring.decorator import Verdict, asset
 from inflation_assets.declaring.parameters import (
     Cells,
@@ -87,7 +87,10 @@ def weights_are_shares(combined_forecasts: Table) -> Verdict:
 
 @asset(columns(**CELL, **BY_EXPERT), grain=Grain.CELL, blocking=[weights_are_shares], is_in_catalogue=False)
 def combined_forecasts(
-    cells: Cells, experts: ExpertsSoFar, combiner: Combining
+    cells: Cells,
+    experts: ExpertsSoFar,
+    combiner: Combining,
+    latest: Annotated[Shelf, Shelved("latest_weights_{version}", columns(weights=pa.list_(NUMBER)))],
 ) -> Iterator[tuple[tuple[Month, int], list[Row]]]:
     """The Fixed Share forecast and weights of every pool of experts that the scan tests could admit."""
     forecasts = grids(experts, len(combiner.rates), EVERY_HORIZON)
@@ -95,12 +98,22 @@ def combined_forecasts(
     for origin, horizon in cells:
         if members.get(origin) and origin + horizon >= combiner.first_target:
             origins[members[origin], horizon].append(origin)
+    last, learned = len(combiner.rates) - 1, {}
     for (names, horizon), some in origins.items():
         stacked = np.stack([forecasts[name][:, [horizon - 1]] for name in names], axis=-1)
-        paths = combiner.paths(stacked, horizon, every_pool(len(names)))
+        # News moves the latest forecasts, but not the errors that set their weights.
+        key = digest(
+            combiner.rates, combiner.first_target, combiner.settings, horizon, stacked[:last], np.isnan(stacked)
+        )
+        if some == [last] and key in latest:
+            weights = {last: latest.read([key])["weights"][0].values.to_numpy().reshape(-1, len(names))}
+        else:
+            weights = dict(enumerate(combiner.paths(stacked, horizon, every_pool(len(names))).weights))
+            learned[key] = [{"weights": weights[last].flatten()}]
         for origin in some:
-            row = {"origin_month": origin, "horizon": horizon, "experts": names, "forecasts": paths.forecasts[origin]}
-            yield (origin, horizon), [row | {"weights": paths.weights[origin].ravel()}]
+            row = {"origin_month": origin, "horizon": horizon, "experts": names, "weights": weights[origin].ravel()}
+            yield (origin, horizon), [row | {"forecasts": weighted(stacked[origin], weights[origin])}]
+    latest.save((key, rows) for key, rows in learned.items() if key not in latest)
 
 
 def _latest_pool(scan_pvalues: Table) -> dict[str, str]:

@@ -98,12 +98,17 @@ def expert_cache(name: str, learner: Learner, is_selected: bool, target: str = "
         fits: Annotated[Shelf, Shelved(f"{name}_fits", FITS)],
         workers: Workers,
     ) -> Iterator[tuple[CellAt, list[Row]]]:
-        if run and (wanted := sorted(set(cells) & set(run.cells))):
-            needed = run.needed(wanted)
+        wanted = sorted(set(cells) & set(run.cells)) if run else []
+        for is_thorough in (False, True):
+            if not (run and wanted):
+                return
+            needed = run.needed(wanted, is_thorough=is_thorough)
             calls = list(run.calls(cell for cell, key in needed.items() if key not in fits))
             workers.fits[name] += sum(len(batch) for batch, _ in calls)
             fits.save(fit for _, done in workers.map(f"Fitting {name}", calls, len(calls)) for fit in done.items())
-            yield from ((cell, [row]) for cell, row in run.choices(to_frame(fits.read(needed.values())), wanted))
+            chosen = dict(run.choices(to_frame(fits.read(needed.values())), wanted, is_thorough=is_thorough))
+            wanted = [cell for cell, row in chosen.items() if row["status"] == "warming up" and not is_thorough]
+            yield from ((cell, [chosen[cell]]) for cell in sorted(set(chosen) - set(wanted)))
 
     own = Upstream(Window(back=0), f"{name}_cache")
 
@@ -118,9 +123,12 @@ def expert_cache(name: str, learner: Learner, is_selected: bool, target: str = "
         rows = stored.frame().dropna(subset="candidate_forecasts").set_index(["origin_month", "horizon"])
         if run is None or rows.empty:
             return True, "There was nothing to audit."
-        # Keys are hashes, so the lowest are a random sample. A fit that was ever audited is compared every time.
+        # Keys are hashes, so the lowest are a random sample: one of all the cells, and one of the latest origin's.
+        # A fit that was ever audited is compared every time.
         by_key = sorted((run.key(cell), cell) for cell in rows.index)
-        sample = [(key, cell) for at, (key, cell) in enumerate(by_key) if at < trees.audit_cells or key in audits]
+        latest = [(key, cell) for key, cell in by_key if cell[0] == rows.index.levels[0][-1]]
+        drawn = {*by_key[: trees.audit_cells], *latest[: trees.audit_cells]}
+        sample = [(key, cell) for key, cell in by_key if (key, cell) in drawn or key in audits]
         refits = workers.compute.map(
             (key, run.audit_call(cell, int(key, 16))) for key, cell in sample if key not in audits
         )

@@ -130,6 +130,7 @@ def catalogue(
         dict[str, str], Given(lambda _: MONTHLY | STUDIED | {"": glossary.text() + version("inflation-assets")})
     ],
     path: Annotated[Path, Given(_catalogue_path)],  # Its views of the large tables hold absolute paths.
+    workers: Workers,
 ) -> None:
     """Every table in one DuckDB file, for SQL. Holding it open never blocks a run."""
     every = {**current, **studied}
@@ -140,8 +141,10 @@ def catalogue(
         for name in names
         for facts in studied[name].facts.values()
     ]
-    features = _labelled({source: every[name].arrow() for source, name in SOURCE_ASSETS.items()}, "source")
-    tables = {name: every[name].arrow() for name in MONTHLY | STUDIED if name not in views} | {
+    copied = [name for name in MONTHLY | STUDIED if name not in views]
+    read = dict(workers.compute.in_threads(lambda name: every[name].arrow(), [*copied, *SOURCE_ASSETS.values()]))
+    features = _labelled({source: read[name] for source, name in SOURCE_ASSETS.items()}, "source")
+    tables = {name: read[name] for name in copied} | {
         "about": to_table([about | {"pool": ",".join(pool)}], ABOUT),
         "studies": to_table(studies, columns(name=TEXT, study=TEXT, as_of_month=MONTH)),
         "features": pa.concat_tables([features, current["user_features"].arrow()]),
@@ -152,18 +155,22 @@ def catalogue(
     write_catalogue(path, tables, views, JOINS, comments)
 
 
-def _latest(report: Path, catalogue: Path) -> dict[str, Any]:
-    from inflation_assets.report.page import key_plots, latest_path
+Brief = Annotated[Path, Given(lambda recipe: recipe.home.headline(recipe.launch.profile))]
 
-    path = latest_path(catalogue)
-    return {"file": report, "outlook": path, "dagster/row_count": len(path), **key_plots(catalogue)}
+
+def _latest(report: Path, catalogue: Path, brief: Brief) -> dict[str, Any]:
+    from inflation_assets.report.page import at_a_glance
+
+    path, plots = at_a_glance(catalogue)
+    fan = {"fan chart": dg.MetadataValue.md(brief.read_text(encoding="utf-8"))} if brief.exists() else {}
+    return {"file": report, "outlook": path, "dagster/row_count": len(path), **fan, **plots}
 
 
 @asset(columns(), file=_report_path, describe=_latest)
 def report(
     catalogue: Path,
     path: Annotated[Path, Given(_report_path)],
-    brief: Annotated[Path, Given(lambda recipe: recipe.home.headline(recipe.launch.profile))],
+    brief: Brief,
     workers: Workers,
 ) -> None:
     """An offline HTML page: the fan chart, what changed, the paper's figures and data health."""

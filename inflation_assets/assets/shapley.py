@@ -130,7 +130,7 @@ def coalition_forecasts(
     for model in wanted:
         for origin, horizon, chosen in caches[model].only(cells).frame("origin_month", "horizon", "chosen").to_numpy():
             if len(chosen):
-                key, offset = runs[model].plan[origin, horizon], runs[model].offset((origin, horizon))
+                key, offset = runs[model].key((origin, horizon)), runs[model].offset((origin, horizon))
                 # A first version and no offset are left out, so that the first release's refits are still found.
                 fit = digest(key, chosen, *range(1, earlier.version), *[offset] * bool(offset))
                 fits[origin, horizon][model] = fit, chosen.tolist()

@@ -1,6 +1,8 @@
 """`run`, `study` and `demo`."""
 
+import sys
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +32,7 @@ def run(home: Home, **asked: Any) -> None:
         launch = Launch.model_validate(kept | {name: value for name, value in asked.items() if value is not None})
         if launch.raw == str(home.raw(Launch())):
             launch = launch.model_copy(update={"raw": None})
-        _show(_build(home, launch, reporter))
+        _build(home, launch, reporter, show=_show)
 
 
 def study(home: Home, name: str, shapley: dict[str, Any]) -> None:
@@ -63,15 +65,17 @@ def demo(home: Home, quotes: int, seed: int, through: months.Month | None) -> No
             home.record(launch)
         for _ in reporter.track(write_releases(simulation, raw), "Simulating releases", len(simulation.months)):
             pass
-        _show(_build(home, launch, reporter, "shapley", "robustness"))
+        _build(home, launch, reporter, "shapley", "robustness", show=_show)
 
 
-def _build(home: Home, launch: Launch, reporter: Reporter, *studies: str) -> Warehouse:
+def _build(
+    home: Home, launch: Launch, reporter: Reporter, *studies: str, show: Callable[[Warehouse], None] | None = None
+) -> None:
     settings = home.settings(launch)
     try:
         with open_warehouse(home, launch, reporter) as warehouse:
             started = time.monotonic()
-            update(warehouse, goal(warehouse, *studies), resources(home))
+            update(warehouse, goal(warehouse, *studies), resources(home), show=show)
     except KeyboardInterrupt:
         reporter.say("Stopped. Finished work is kept: run again to resume.")
         raise
@@ -86,7 +90,8 @@ def _build(home: Home, launch: Launch, reporter: Reporter, *studies: str) -> War
         )
     else:
         reporter.say("Everything is up to date: nothing was built, and nothing was fitted.")
-    return warehouse
+    if show:
+        reporter.say(f"Report: {home.report(launch.profile)}")
 
 
 def _show(warehouse: Warehouse) -> None:
@@ -95,4 +100,4 @@ def _show(warehouse: Warehouse) -> None:
         say(f"Warning: {finding.subject}: {finding.detail}")
     outlook, parts = (warehouse.table(name).at(recipe.last_month).frame() for name in ("outlook", "component_outlook"))
     print_outlook(outlook, parts, recipe.launch)
-    say(f"Report: {recipe.home.report(recipe.launch.profile)}")
+    sys.stdout.flush()

@@ -244,6 +244,8 @@ def main() -> None:
         if (cause := _disk_trouble(error)) is None:
             raise
         sys.exit(f"Error: {cause}. Finished work is kept: put that right, and run again to resume.")
+    finally:
+        gc.freeze()  # Or Python would search them all again on its way out.
 
 
 def _disk_trouble(error: BaseException | None) -> str | None:

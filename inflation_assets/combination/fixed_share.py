@@ -1,11 +1,12 @@
 """The paper's Fixed Share with delayed feedback, for experts that may sleep."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from inflation_assets.basics.arrays import Floats, Mask
+from inflation_assets.basics.arrays import Floats, Integers, Mask
 from inflation_assets.basics.errors import InputError
 
 ETA_GRID = np.linspace(0.25, 1.25, 21)
@@ -57,58 +58,64 @@ def fixed_share(
 
 
 def pool_paths(
-    forecasts: Floats, actuals: Floats, pools: Mask, horizon: int, eta: float | Floats, alpha: float
+    forecasts: Floats, actuals: Floats, pools: Mask, horizon: int | Integers, eta: float | Floats, alpha: float
 ) -> Combined:
     """Fixed Share for many pools at once. `pools` is pools x experts, and results have a pool axis second.
 
-    `forecasts` is months x pools x experts, where the middle axis may be 1. Weights are kept as logs, so that
-    none underflows for good when alpha is 0.
+    `forecasts` is months x pools x experts, where the middle axis may be 1. Each pool may have its own horizon and
+    eta. Weights are kept as logs, so that none underflows for good when alpha is 0.
     """
-    even = pools / pools.sum(axis=1, keepdims=True)
+    even, each = pools / pools.sum(axis=1, keepdims=True), np.arange(len(pools))
     is_awake = pools & ~np.isnan(forecasts)
-    values = np.nan_to_num(forecasts)
+    is_forecast, values = np.asarray(is_awake.any(axis=2)), np.nan_to_num(forecasts)
     weights, combined = np.zeros(is_awake.shape), np.full(is_awake.shape[:2], np.nan)
+    posteriors, rates = np.empty((len(actuals) + 1, *pools.shape)), np.reshape(eta, (-1, 1))
     with np.errstate(divide="ignore", invalid="ignore"):
-        log_even = np.log(even)
+        posteriors[0] = np.log(even)
 
-        def shared(log_weights: Floats, kept: float) -> Floats:
-            return np.logaddexp(np.log(kept) + log_weights, np.log(1 - kept) + log_even)
+        def share_step(kept: float | Floats) -> Callable[[Floats], Floats]:
+            log_kept, spread = np.log(kept), np.log(1 - kept) + posteriors[0]
+            return lambda log_weights: np.logaddexp(log_kept + log_weights, spread)
 
-        posteriors = [log_even]
+        once = share_step(1 - alpha)
+        ahead = share_step(np.array([[(1 - alpha) ** steps] for steps in np.ravel(horizon).tolist()]))
         for month, actual in enumerate(actuals):
-            prior = shared(posteriors[max(month - horizon + 1, 0)], (1 - alpha) ** horizon)
-            weights[month] = np.nan_to_num(np.exp(_normalised(np.where(is_awake[month], prior, -np.inf))))
-            total = (weights[month] * values[month]).sum(axis=1)
-            combined[month] = np.where(is_awake[month].any(axis=1), total, np.nan)
-            losses = np.abs(np.where(is_awake[month], values[month], combined[month][:, None]) - actual)
-            posteriors.append(_normalised(shared(posteriors[-1], 1 - alpha) - eta * np.nan_to_num(losses)))
+            awake = is_awake[month]
+            prior = ahead(posteriors[np.maximum(month - horizon + 1, 0), each])
+            weights[month] = np.fmax(np.exp(_normalised(np.where(awake, prior, -np.inf))), 0)
+            combined[month] = np.where(is_forecast[month], (weights[month] * values[month]).sum(axis=1), np.nan)
+            losses = np.fmax(np.abs(np.where(awake, values[month], combined[month][:, None]) - actual), 0)
+            posteriors[month + 1] = _normalised(once(posteriors[month]) - rates * losses)
     return Combined(combined, weights)
 
 
 def varying_eta_paths(
-    forecasts: Floats, actuals: Floats, pools: Mask, horizon: int, eta: float, alpha: float
+    forecasts: Floats, actuals: Floats, pools: Mask, horizon: int | Integers, eta: float, alpha: float
 ) -> Combined:
     """The paper's varying learning rate: each month, move to a neighbouring eta if it erred less lately.
 
     The walk starts at the grid's nearest point to `eta`.
     """
     each = np.tile(np.broadcast_to(forecasts, (len(actuals), *pools.shape)), (1, len(ETA_GRID), 1))
-    rates = ETA_GRID.repeat(len(pools))[:, None]
-    paths = pool_paths(each, actuals, np.tile(pools, (len(ETA_GRID), 1)), horizon, rates, alpha)
+    horizons, rates = np.broadcast_to(horizon, len(pools)), ETA_GRID.repeat(len(pools))
+    paths = pool_paths(
+        each, actuals, np.tile(pools, (len(ETA_GRID), 1)), np.tile(horizons, len(ETA_GRID)), rates, alpha
+    )
     combined, weights = (
         part.reshape(len(actuals), len(ETA_GRID), len(pools), *part.shape[2:]).swapaxes(0, 1)
         for part in (paths.forecasts, paths.weights)
     )
     errors = np.abs(combined - actuals[:, None])
     chosen = np.full(combined.shape[1:], np.abs(ETA_GRID - eta).argmin())
-    for pool in range(len(pools)):
+    for pool, delay in enumerate(horizons):
         realised = np.flatnonzero(~np.isnan(errors[0, :, pool]))
-        for month in range(1, len(actuals)):
-            recent, now = realised[realised <= month - horizon][-ETA_WINDOW:], chosen[month - 1, pool]
-            if len(recent) == ETA_WINDOW:
-                options = np.clip([now, now - 1, now + 1], 0, len(ETA_GRID) - 1)  # Ties keep the incumbent.
-                now = options[errors[options][:, recent, pool].mean(axis=1).argmin()]
-            chosen[month, pool] = now
+        if len(realised) < ETA_WINDOW:
+            continue
+        lately = np.lib.stride_tricks.sliding_window_view(errors[:, realised, pool], ETA_WINDOW, axis=1).mean(axis=2)
+        windows, now = np.searchsorted(realised, np.arange(len(actuals)) - delay, "right") - ETA_WINDOW, chosen[0, pool]
+        for month in np.flatnonzero(windows >= 0):
+            options = now, max(now - 1, 0), min(now + 1, len(ETA_GRID) - 1)  # Ties keep the incumbent.
+            chosen[month, pool] = now = min(options, key=lately[:, windows[month]].__getitem__)
     at = (chosen, *np.indices(chosen.shape))
     return Combined(combined[at], weights[at])
 

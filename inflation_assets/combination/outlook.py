@@ -93,13 +93,16 @@ def coverage_rows(
     outlooks: pd.DataFrame, outturns: pd.DataFrame, periods: Mapping[str, tuple[Month, Month]]
 ) -> Iterator[dict[str, Any]]:
     rows = outlooks.join(outturns.set_index("month").add_prefix("actual_"), on="target_month", how="inner")
+    bands = {}
     for measure, coverage in itertools.product(MEASURES, COVERAGES):
         low, high = rows[f"{measure}_low_{coverage}"], rows[f"{measure}_high_{coverage}"]
-        scores = scored(low, high, rows[f"actual_{CENTRES[measure]}"], coverage).assign(horizon=rows.horizon)
-        for period, (first, last) in periods.items():
-            horizons = scores[rows.target_month.between(first, last) & low.notna()].groupby("horizon")
-            table = horizons.mean().assign(months=horizons.size(), measure=measure, nominal=coverage, period=period)
-            yield from table.reset_index().to_dict("records")
+        scores = scored(low, high, rows[f"actual_{CENTRES[measure]}"], coverage)
+        bands[measure, coverage] = scores.assign(horizon=rows.horizon, target_month=rows.target_month)[low.notna()]
+    every = pd.concat(bands, names=["measure", "nominal", "row"]).reset_index(["measure", "nominal"])
+    for period, (first, last) in periods.items():
+        some = every[every.target_month.between(first, last)].drop(columns="target_month")
+        groups = some.groupby(["measure", "nominal", "horizon"])
+        yield from groups.mean().assign(months=groups.size(), period=period).reset_index().to_dict("records")
 
 
 def _weighted(forecasts: Floats, weights: Floats) -> Floats:

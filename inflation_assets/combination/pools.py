@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from inflation_assets.basics.arrays import Floats, Mask
+from inflation_assets.basics.arrays import Floats, Integers, Mask
 from inflation_assets.basics.months import Month
 from inflation_assets.combination.fixed_share import Combined, pool_paths, varying_eta_paths
 from inflation_assets.settings.sections import Combination
@@ -17,26 +17,36 @@ class Combiner:
     first_target: Month
     settings: Combination
 
-    def paths(self, forecasts: Floats, horizon: int, pools: Mask) -> Combined:
-        """From the first target on. Forecasts are origins x pools x experts."""
-        first = self.first_target - horizon
-        actuals = np.append(self.rates, np.full(horizon, np.nan))[self.first_target :]
+    def paths(self, forecasts: Floats, horizon: int | Integers, pools: Mask) -> Combined:
+        """From the first target on. Forecasts are origins x pools x experts, and each pool may have its own horizon."""
+        horizons, longest = np.broadcast_to(horizon, forecasts.shape[1]), int(np.max(horizon))
+        actuals = np.append(self.rates, np.full(longest, np.nan))[self.first_target :]
+        by_target = np.full((len(actuals), *forecasts.shape[1:]), np.nan)
+        for one in np.unique(horizons):
+            some = forecasts[self.first_target - one :, horizons == one]
+            by_target[: len(some), horizons == one] = some
         run = varying_eta_paths if self.settings.varying_eta else pool_paths
-        made = run(forecasts[first:], actuals, pools, horizon, self.settings.eta, self.settings.alpha)
-        padded = (
-            np.concatenate([np.full((first, *part.shape[1:]), np.nan), part]) for part in (made.forecasts, made.weights)
+        made = run(by_target, actuals, pools, horizon, self.settings.eta, self.settings.alpha)
+        rows = np.arange(len(forecasts))[:, None] + horizon - self.first_target
+        at = rows.clip(0), np.arange(len(pools))
+        return Combined(
+            np.where(rows < 0, np.nan, made.forecasts[at]), np.where(rows[..., None] < 0, np.nan, made.weights[at])
         )
-        return Combined(*padded)
 
     def pool(self, members: Sequence[Floats], horizons: Sequence[int]) -> Floats:
         """One pool's forecasts from its members', all as origins x horizons."""
-        stacked, everyone = np.stack(members, axis=-1), np.ones((1, len(members)), dtype=bool)
-        return np.hstack([self.paths(stacked[:, [at]], h, everyone).forecasts for at, h in enumerate(horizons)])
+        everyone = np.ones((len(horizons), len(members)), dtype=bool)
+        return self.paths(np.stack(members, axis=-1), np.array(horizons), everyone).forecasts
 
 
 def every_pool(experts: int) -> Mask:
     """Every pool that holds the incumbent. Bit k of a pool's position says whether it holds expert k + 1."""
     return (2 * np.arange(2 ** (experts - 1))[:, None] + 1) >> np.arange(experts) & 1 == 1
+
+
+def weighted(forecasts: Floats, weights: Floats) -> Floats:
+    """Each pool's forecast, from weights as pools x experts."""
+    return np.where(weights.any(axis=1), (weights * np.nan_to_num(forecasts)).sum(axis=1), np.nan)
 
 
 def position_of(pool: Sequence[str], experts: Sequence[str]) -> int:

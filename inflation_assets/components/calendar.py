@@ -36,10 +36,17 @@ class Change:
 
 def standing(rows: Iterable[Any], codes: Sequence[str]) -> list[Change]:
     """From the rows known so far, in the order that they became known. A user's row outranks a shipped one."""
+    return standing_among(changes_of(rows, codes), codes)
+
+
+def changes_of(rows: Iterable[Any], codes: Sequence[str]) -> list[Change]:
+    return [_change(row, position, codes) for position, row in enumerate(rows)]
+
+
+def standing_among(changes: Iterable[Change], codes: Sequence[str]) -> list[Change]:
     events: dict[tuple[str, Month], list[Change]] = {}
     energy = members(codes, "household_energy")
-    for position, row in sorted(enumerate(rows), key=lambda numbered: not numbered[1].is_shipped):
-        change = _change(row, position, codes)
+    for change in sorted(changes, key=lambda one: one.is_own):
         is_cap = bool(CAP.search(change.name)) and (change.percent is None or (change.classes & energy).any())
         key = _event(change, events, CAP if is_cap else _VAT)
         earlier = events.get(key, [])

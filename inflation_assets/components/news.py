@@ -26,9 +26,9 @@ class News:
     @cached_property
     def changes(self) -> list[list[calendar.Change]]:
         """Those that stand at each origin."""
-        rows = list(self.announcements.itertuples())
+        rows = calendar.changes_of(self.announcements.itertuples(), self.basket.codes)
         counts = np.searchsorted(self.announcements.origin_month, np.arange(len(self.basket.rates)), side="right")
-        standing = {count: calendar.standing(rows[:count], self.basket.codes) for count in set(counts)}
+        standing = {count: calendar.standing_among(rows[:count], self.basket.codes) for count in set(counts)}
         return [standing[count] for count in counts]
 
     def announced(self, origin: Month) -> Advance:

@@ -1,6 +1,8 @@
 """Dagster's partitions of months and horizons, and the keys that name them."""
 
 from enum import Enum
+from functools import cache
+from typing import Any
 
 import dagster as dg
 
@@ -8,6 +10,19 @@ from inflation_assets.basics import months
 from inflation_assets.basics.months import Month
 from inflation_assets.declaring.recipe import Recipe
 from inflation_assets.storage.keys import Partition
+
+
+class _Months(dg.MonthlyPartitionsDefinition):
+    def get_partition_keys(self, current_time: Any = None, dynamic_partitions_store: Any = None) -> list[str]:
+        """Dagster asks for these for each input of each step, and would walk a cron schedule to find them."""
+        with dg.partition_loading_context(current_time, dynamic_partitions_store):
+            last = self.get_last_partition_key()
+        return [] if last is None else list(_labels(months.of(self.start), months.parse(last)))
+
+
+@cache
+def _labels(first: Month, last: Month) -> tuple[str, ...]:
+    return tuple(map(months.label, range(first, last + 1)))
 
 
 class Grain(Enum):
@@ -34,7 +49,7 @@ class Grain(Enum):
             return None
         first = months.label(self.first_month(recipe))
         stop = None if recipe.final_month is None else months.label(recipe.final_month + 1)
-        monthly = dg.MonthlyPartitionsDefinition(start_date=first, end_date=stop, fmt="%Y-%m")
+        monthly = _Months(start_date=first, end_date=stop, fmt="%Y-%m")
         horizons = dg.StaticPartitionsDefinition([f"{horizon:02d}" for horizon in recipe.horizons])
         return dg.MultiPartitionsDefinition({"month": monthly, "horizon": horizons}) if self is Grain.CELL else monthly
 

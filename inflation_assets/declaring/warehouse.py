@@ -24,6 +24,7 @@ from inflation_assets.declaring.parameters import (
 from inflation_assets.declaring.partitions import Grain
 from inflation_assets.declaring.recipe import Recipe
 from inflation_assets.runtime.workers import Workers
+from inflation_assets.settings.sections import Section
 from inflation_assets.sources.raw_data import RawData
 from inflation_assets.storage.files import read_json, write_json
 from inflation_assets.storage.keys import Partition, Window
@@ -48,6 +49,8 @@ class Warehouse:
         self._files: dict[FromFiles, Table] = {}
         self._keys: dict[str, dict[Partition, str]] = {}
         self._tables: dict[str, tuple[Table, list[Partition]]] = {}
+        self._seen: dict[str, dict[tuple, list[str]]] = {}  # An asset's fingerprints, by window and first month.
+        self._derived: dict[Callable[..., Any], tuple[dict[str, Any], Any]] = {}
         self._kept = {
             name for one in self.declared.values() for leaf in leaves(one.function)
             if isinstance(leaf, Kept) and not leaf.is_cumulative for name in leaf.assets
@@ -69,9 +72,9 @@ class Warehouse:
             base = digest(name, declared.version, *settings)
             months = list(dict.fromkeys(partition[:1] for partition in partitions))  # Its horizons all see the same.
             inputs = [
-                (f"{position}{label}", window.fingerprints(digests, months))
+                (f"{position}{label}", seen)
                 for position, parameter in enumerate(given)
-                for label, window, digests in self._inputs(parameter)
+                for label, seen in self._fingerprints(parameter, months)
             ]
             # An input with no rows in the window is left out, so that one that starts later changes no earlier key.
             by_month = {
@@ -125,8 +128,10 @@ class Warehouse:
 
     def call(self, function: Callable[..., Any], name: str, partitions: Sequence[Partition]) -> Any:
         """Give one of an asset's functions what it declares, as far as these partitions may see it."""
-        declared = parameters(function)
-        return function(**{label: self._argument(given, name, partitions) for label, given in declared.items()})
+        return function(**self._arguments(function, name, partitions))
+
+    def _arguments(self, function: Callable[..., Any], name: str, partitions: Sequence[Partition]) -> dict[str, Any]:
+        return {label: self._argument(given, name, partitions) for label, given in parameters(function).items()}
 
     def _argument(self, parameter: Parameter, name: str, partitions: Sequence[Partition]) -> Any:
         def seen(table: Table, window: Window) -> Table:
@@ -152,22 +157,35 @@ class Warehouse:
             case Given():
                 return parameter.value(self.recipe)
             case Derived():
-                return self.call(parameter.function, name, partitions)
+                return self._derive(parameter.function, name, partitions)
             case Shelved():
                 version = self.declared[name].version
                 return Shelf(self.store, parameter.table.format(version=version), parameter.schema, version)
         months = [partition[0] for partition in partitions if partition]
         return {"workers": self.workers, "cells": list(partitions), "months": months}[parameter.name]
 
-    def _inputs(self, parameter: Parameter) -> Iterator[tuple[str, Window, Mapping[Partition, str]]]:
+    def _derive(self, function: Callable[..., Any], name: str, partitions: Sequence[Partition]) -> Any:
+        """Assets that declare the same derived value of the same data share it."""
+        arguments = self._arguments(function, name, partitions)
+        earlier = self._derived.get(function)
+        if earlier is None or not _is_same(earlier[0], arguments):
+            earlier = self._derived[function] = arguments, function(**arguments)
+        return earlier[1]
+
+    def _fingerprints(self, parameter: Parameter, months: list[Partition]) -> Iterator[tuple[str, list[str]]]:
         if isinstance(parameter, Upstream):
+            window = self._window(parameter)
             for label, parent in parameter.names(self.recipe).items():
-                awaited = {partition: self.keys(parent)[partition] + "?" for partition in self.stale(parent)}
-                yield label, self._window(parameter), _digests(self.table(parent)) | awaited
+                known, asked = self._seen.setdefault(parent, {}), (window, *months[:1])
+                if asked not in known:
+                    awaited = {partition: self.keys(parent)[partition] + "?" for partition in self.stale(parent)}
+                    known[asked] = window.fingerprints(_digests(self.table(parent)) | awaited, months)
+                yield label, known[asked]
         elif isinstance(parameter, FromFiles):
-            yield "", _OWN_MONTH, _digests(self._from_files(parameter))
+            yield "", _OWN_MONTH.fingerprints(_digests(self._from_files(parameter)), months)
         elif isinstance(parameter, Kept):
-            yield from ((name, _OWN_MONTH, _digests(table)) for name, table in self._kept_tables(parameter).items())
+            for name, table in self._kept_tables(parameter).items():
+                yield name, _OWN_MONTH.fingerprints(_digests(table), months)
 
     def _window(self, parameter: Upstream) -> Window:
         window = parameter.window
@@ -237,6 +255,16 @@ class Warehouse:
                 self._keys.pop(other, None)
         for other in reached:
             self._tables.pop(other, None)
+            self._seen.pop(other, None)
+
+
+def _is_same(old: Any, new: Any) -> bool:
+    """What is derived counts by identity, since it is itself shared."""
+    if isinstance(old, Table) and isinstance(new, Table):
+        return _digests(old) == _digests(new)
+    if isinstance(old, dict) and isinstance(new, dict):
+        return old.keys() == new.keys() and all(_is_same(old[name], new[name]) for name in old)
+    return old is new or (isinstance(old, int | list | Section) and isinstance(new, type(old)) and old == new)
 
 
 def _digests(table: Table) -> dict[Partition, str]:

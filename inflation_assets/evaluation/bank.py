@@ -14,7 +14,8 @@ QUARTERS_AHEAD = range(8)
 
 def quarterly_rate(index: Floats, quarter: Month) -> float:
     """The quarter's mean index over that of a year before, in percent."""
-    return float(100 * (index[quarter : quarter + 3].mean() / index[quarter - 12 : quarter - 9].mean() - 1))
+    now, before = (sum(index[first : first + 3]) / 3 for first in (quarter, quarter - 12))
+    return float(100 * (now / before - 1))
 
 
 def quarterly_forecasts(cpi: Floats, paths: Mapping[str, Floats], bank: pd.DataFrame) -> pd.DataFrame:
@@ -24,6 +25,7 @@ def quarterly_forecasts(cpi: Floats, paths: Mapping[str, Floats], bank: pd.DataF
     quarter. That month is our origin.
     """
     reports = bank[bank.model.str.lower() == REPORT].set_index(["vintage_quarter", "target_quarter"]).annual_rate
+    reports = reports.to_dict()
     rows = []
     for vintage in range(12, len(cpi) - 2, 3):
         known = cpi[:vintage]

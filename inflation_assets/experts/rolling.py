@@ -68,10 +68,19 @@ class Backtest:
             for origin in self._origins(horizon)[self._warm_up(horizon) :]
         )
 
-    def needed(self, cells: Iterable[CellAt]) -> dict[CellAt, str]:
-        """The part of the plan that the choices at these cells depend on: their horizons' fits so far."""
-        latest = {horizon: origin for origin, horizon in sorted(cells)}
-        return {cell: key for cell, key in self.plan.items() if cell[0] <= latest.get(cell[1], -1)}
+    def needed(self, cells: Iterable[CellAt], *, is_thorough: bool = True) -> dict[CellAt, str]:
+        """The part of the plan that the choices at these cells depend on: their horizons' fits so far.
+
+        Only the latest realised fits matter, unless the expert slept at some of them. Then a choice that was not
+        thorough reads "warming up".
+        """
+        is_needed, validation = np.zeros((max(self.horizons) + 1, len(self.rates)), bool), self.learner.validation
+        for origin, horizon in cells:
+            stop = max(origin - horizon + 1, 0)
+            is_needed[horizon, origin] = True
+            is_needed[horizon, 0 if is_thorough else max(stop - validation, 0) : stop] = True
+        wanted = ((origin, h) for h in self.horizons for origin in self._origins(h) if is_needed[h, origin])
+        return {cell: self.key(cell) for cell in wanted}
 
     def offset(self, cell: CellAt) -> float:
         """What is added to a cell's fit: the effects known in advance, or the incumbent's forecast."""
@@ -85,13 +94,15 @@ class Backtest:
     def calls(self, cells: Iterable[CellAt]) -> Iterator[tuple[tuple[CellAt, ...], Callable[[], dict[str, list[Row]]]]]:
         """Calls that fit these cells, each tagged with its own. A call carries its data, and gives rows by key."""
         # The latest origins are the slowest, so starting there makes the time remaining err on the safe side.
-        ordered = sorted({self.plan[cell]: cell for cell in cells}.values(), reverse=True)
+        ordered = sorted({self.key(cell): cell for cell in cells}.values(), reverse=True)
         for batch in _batches(ordered, self.learner.fits_per_call):
-            yield batch, partial(_fit, self.learner, {self.plan[cell]: self.seen_at(cell) for cell in batch})
+            yield batch, partial(_fit, self.learner, {self.key(cell): self.seen_at(cell) for cell in batch})
 
-    def choices(self, fits: pd.DataFrame, cells: Sequence[CellAt]) -> Iterator[tuple[CellAt, Row]]:
+    def choices(
+        self, fits: pd.DataFrame, cells: Sequence[CellAt], *, is_thorough: bool = True
+    ) -> Iterator[tuple[CellAt, Row]]:
         """What is deployed at each cell. `fits` holds the rows of the keys that are `needed` for them."""
-        needed = self.needed(cells)
+        needed = self.needed(cells, is_thorough=is_thorough)
         rows = zip(fits.origin_month.tolist(), fits.horizon.tolist(), fits.forecasts, strict=True)
         fitted = {(origin, horizon): forecasts for origin, horizon, forecasts in rows}
         grids = {horizon: np.full((len(self.rates), len(self.candidates)), np.nan) for horizon in self.horizons}

@@ -12,14 +12,18 @@ MONTHLY_JOBS = {
     "read_files": "List the raw files, and read those that are not monthly.",
     "prepare_months": "Merge each month's data, clean the quotes and encode the features.",
     "fit_experts": "Fit each expert at each origin and horizon, and combine every pool of them.",
-    "make_outlook": "Admit experts by the scan tests, make the outlook, and score the record.",
+    "make_outlook": "Admit experts by the scan tests, and make the outlook.",
 }
 STUDY_JOBS = {
     "encode_variants": "For the studies: encode the microdata in other ways.",
     "run_studies": "For the studies: refit the experts' variants and coalitions, and sum up.",
 }
 PUBLISH = "latest_outlook"
-JOBS = MONTHLY_JOBS | STUDY_JOBS | {PUBLISH: "Record the new forecasts, and write the catalogue and the report."}
+JOBS = (
+    MONTHLY_JOBS
+    | STUDY_JOBS
+    | {PUBLISH: "Score the record, publish the outlook, and write the catalogue and the report."}
+)
 STUDIES = {
     "shapley": "Grouped Shapley values: which features earn an expert its place.",
     "robustness": "Other encodings of the microdata, and one pooled model of everything.",
@@ -36,6 +40,8 @@ def job_of(asset: dg.AssetsDefinition) -> str:
     grain, group = declaration_of(asset).grain, asset.group_names_by_key[asset.key]
     if study_of(asset):
         return "encode_variants" if grain is Grain.MONTH else "run_studies"
+    if dg.AssetKey("scored_forecasts") in asset.dependency_keys:
+        return PUBLISH  # News leaves that table as it was, which is known only once it has been built.
     if grain is Grain.WHOLE:
         return {"1_files": "read_files", "5_report": PUBLISH}.get(group, "make_outlook")
     return {Grain.MONTH: "prepare_months", Grain.CELL: "fit_experts", Grain.ORIGIN: "make_outlook"}[grain]

@@ -3,7 +3,7 @@
 import datetime as dt
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from functools import cache
@@ -17,7 +17,7 @@ from inflation_assets.declaring.partitions import key_of
 from inflation_assets.declaring.warehouse import Warehouse
 from inflation_assets.orchestration import alerts
 from inflation_assets.orchestration.instance import open_instance
-from inflation_assets.orchestration.jobs import JOBS, asset_jobs, job_of
+from inflation_assets.orchestration.jobs import JOBS, PUBLISH, asset_jobs, job_of
 from inflation_assets.orchestration.planning import Recorded
 from inflation_assets.orchestration.warm_up import compiling_ahead
 from inflation_assets.storage.keys import Partition
@@ -37,8 +37,17 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 LOCATION = RemoteRepositoryOrigin(RegisteredCodeLocationOrigin("inflation_assets"), "__repository__")
 
 
-def update(warehouse: Warehouse, names: Sequence[str], resources: dict, caller: Caller = None) -> None:
-    """Materialise what is due of these assets. `caller` is the step that needs them, if one does."""
+def update(
+    warehouse: Warehouse,
+    names: Sequence[str],
+    resources: dict,
+    caller: Caller = None,
+    show: Callable[[Warehouse], None] | None = None,
+) -> None:
+    """Materialise what is due of these assets. `caller` is the step that needs them, if one does.
+
+    `show` is called as soon as the outlook is made, so that no one waits for the scores and the report.
+    """
     recipe = warehouse.recipe
     recorded = Recorded(warehouse, caller.instance.root_directory if caller else recipe.home.dagster)
 
@@ -57,6 +66,8 @@ def update(warehouse: Warehouse, names: Sequence[str], resources: dict, caller: 
     is_first = warehouse.workers.compute.cores > 1 and not recipe.home.catalogue(recipe.launch.profile).exists()
     with compiling_ahead() if is_first else nullcontext():
         for job in JOBS:
+            if show and job == PUBLISH:
+                show(warehouse)
             own = [name for name in names if job_of(warehouse.assets[name]) == job]
             if due := {name: partitions for name in own if (partitions := recorded.due(name))}:
                 _run(warehouse, *opened(), job, due, caller)

@@ -5,11 +5,6 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
-
-from inflation_assets import boosted_forecasts, scan_test
-from inflation_assets.experts.sarima import univariate_forecasts
-
 
 @contextmanager
 def compiling_ahead() -> Iterator[None]:
@@ -23,6 +18,11 @@ def compiling_ahead() -> Iterator[None]:
 
 
 if __name__ == "__main__":
+    import numpy as np
+
+    from inflation_assets import boosted_forecasts, scan_test
+    from inflation_assets.experts.sarima import univariate_forecasts
+
     noise = np.random.default_rng(0).normal(size=(40, 2))
     univariate_forecasts(noise[:, 0].copy(), ["100000"], 1, constrained=True, engine="fast")
     boosted_forecasts(noise, noise[:, 0], noise[0], learning_rates=[0.1], tree_counts=[1])

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from inflation_assets.basics.arrays import Floats, Integers, Mask
-from inflation_assets.numerics.compiled import kernel
+from inflation_assets.basics.arrays import Floats, Mask
 
 LONGEST_GAP = 12
 
@@ -44,28 +43,10 @@ def without_sales(panel: pd.DataFrame, *, drop_isolated: bool) -> pd.DataFrame:
 
 def with_regular_prices(panel: pd.DataFrame, rule: SaleFilter) -> pd.DataFrame:
     """Replace sale prices with the regular price. This looks ahead."""
+    from inflation_assets.panel.regular_prices import regular_prices  # Numba is slow to load.
+
     bounds = np.append(np.flatnonzero(spell_starts(panel)), len(panel))
     prices, when = panel.price.to_numpy(float, copy=True), panel.month.to_numpy(np.int64, copy=True)
-    regular = _regular_prices(prices, when, bounds, rule.rebound_months, rule.distinct_prices, rule.look_ahead)
+    regular = regular_prices(prices, when, bounds, rule.rebound_months, rule.distinct_prices, rule.look_ahead)
     changes = 100 * np.log(regular / np.roll(regular, 1))
     return panel.assign(price=regular, price_change=np.where(panel.price_change.notna(), changes, np.nan))
-
-
-@kernel
-def _regular_prices(
-    prices: Floats, when: Integers, bounds: Integers, rebound: int, distinct: int, ahead: int
-) -> Floats:
-    regular = prices.copy()
-    for spell in range(len(bounds) - 1):
-        stop = bounds[spell + 1]
-        for row in range(bounds[spell] + 1, stop):
-            if prices[row] >= regular[row - 1]:
-                continue
-            soon = slice(row + 1, min(row + 1 + rebound, stop))
-            window = prices[row : min(row + ahead, stop)]
-            peak = row + np.argmax(window)
-            if np.any((prices[soon] == regular[row - 1]) & (when[soon] <= when[row] + rebound)):
-                regular[row] = regular[row - 1]
-            elif len(np.unique(window)) < distinct and np.any(prices[peak + 1 : stop] == prices[peak]):
-                regular[row] = prices[peak]
-    return regular

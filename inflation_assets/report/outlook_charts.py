@@ -70,7 +70,15 @@ def what_changed(query: Query, about: Any) -> View:
     return View(f"Across the path, most of the movement since last month came from {PARTS[largest]}.", figure)
 
 
-def coverage_chart(query: Query, about: Any) -> View:
+def coverage_charts(query: Query, about: Any) -> dict[str, View]:
+    return {"": _coverage_chart(query, about)}
+
+
+def bank_charts(query: Query, about: Any) -> dict[str, View]:
+    return {"": _bank_chart(query, about)}
+
+
+def _coverage_chart(query: Query, about: Any) -> View:
     rows = query("FROM band_coverage WHERE measure = 'annual' AND nominal = 80 AND period <> 'all' ORDER BY horizon")
     if rows.empty:
         return View("No band has met its outturn yet.")
@@ -91,7 +99,7 @@ def coverage_chart(query: Query, about: Any) -> View:
     )
 
 
-def bank_chart(query: Query, about: Any) -> View:
+def _bank_chart(query: Query, about: Any) -> View:
     errors = query("FROM annual_accuracy WHERE period = '2007_2024'").pivot(
         index="quarters_ahead", columns="model", values="mae"
     )

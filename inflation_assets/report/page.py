@@ -22,6 +22,8 @@ BACKTEST = (
     backtest.improvement_maps,
     backtest.shapley_charts,
     backtest.replication_charts,
+    outlook.coverage_charts,
+    outlook.bank_charts,
 )
 USUAL_HORIZON = "12"
 NOT_YET = "There are not enough realised forecasts yet."
@@ -82,22 +84,13 @@ def headline(catalogue: Path) -> str:
         )
 
 
-def latest_path(catalogue: Path) -> pd.DataFrame:
-    """The latest outlook's main columns, for the Dagster UI."""
-    with reading(catalogue) as (query, _):
-        path = outlook.latest_outlook(query)
-    shown = path[["monthly_rate", "annual_rate", "annual_low_80", "annual_high_80"]].round(2)
-    return shown.set_index(path.target_month.dt.strftime("%Y-%m")).reset_index()
-
-
-def key_plots(catalogue: Path) -> dict[str, bytes]:
-    """PNG images for the Dagster UI."""
+def at_a_glance(catalogue: Path) -> tuple[pd.DataFrame, dict[str, bytes]]:
+    """For the Dagster UI: the latest outlook's main columns, and a PNG image of what changed."""
     with reading(catalogue) as (query, about):
-        views = {
-            "fan chart": outlook.fan_chart(query, about),
-            "what changed": outlook.what_changed(query, about),
-        }
-        return {name: view.image("png") for name, view in views.items() if view.figure}
+        path, changed = outlook.latest_outlook(query), outlook.what_changed(query, about)
+        plots = {"what changed": changed.image("png", 96)} if changed.figure else {}
+    shown = path[["monthly_rate", "annual_rate", "annual_low_80", "annual_high_80"]].round(2)
+    return shown.set_index(path.target_month.dt.strftime("%Y-%m")).reset_index(), plots
 
 
 def _sections(query: Query, about: Any, kept: Mapping[Draw, dict[str, Drawn]]) -> dict[str, list[Chart]]:
@@ -105,7 +98,7 @@ def _sections(query: Query, about: Any, kept: Mapping[Draw, dict[str, Drawn]]) -
     return {
         "How far to trust it": [
             Chart("What changed, along the path", {"": outlook.what_changed(query, about)}),
-            Chart("How often the bands held", {"": outlook.coverage_chart(query, about)}),
+            Chart("How often the bands held", kept[outlook.coverage_charts]),
             Chart("Forecasts against outturns", kept[backtest.against_outturns], "Horizon"),
             Chart("Experts' weights", kept[backtest.weight_paths], "Horizon"),
         ],
@@ -113,7 +106,7 @@ def _sections(query: Query, about: Any, kept: Mapping[Draw, dict[str, Drawn]]) -
             Chart("Improvement by horizon", kept[backtest.improvement_maps], "Benchmark"),
             Chart("Scan map", kept[backtest.scan_maps], "Pair"),
             Chart("Shapley values by horizon", kept[backtest.shapley_charts], "Scheme", no_study),
-            Chart("Beside the Bank of England", {"": outlook.bank_chart(query, about)}),
+            Chart("Beside the Bank of England", kept[outlook.bank_charts]),
             Chart(
                 "CPI replication",
                 kept[backtest.replication_charts],

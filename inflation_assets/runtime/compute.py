@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from typing import TypeVar
 
 import loky
@@ -79,7 +78,7 @@ class Compute:
 
 
 def _on_one_thread(calls: Iterator[tuple[Tag, Callable[[], Value]]]) -> Iterator[tuple[Tag, Value]]:
-    import_module("scipy.linalg")  # It has a thread pool of its own, and a limit reaches only those already loaded.
+    os.environ.update(_ONE_THREAD)  # A limit reaches only the libraries that are already loaded.
     with threadpool_limits(1):
         yield from ((tag, call()) for tag, call in calls)
 

@@ -39,6 +39,7 @@ def write_catalogue(
     with replacing(path) as temporary:
         try:
             with duckdb.connect(temporary, config={"threads": 1}) as database:
+                database.execute("BEGIN")  # Or each statement would wait for the disk.
                 for name, sql in statements.items():
                     database.register("source", tables.get(name, pa.table({"none": [0]})))
                     database.execute(f"CREATE TABLE {name} AS {sql}")
@@ -51,7 +52,7 @@ def write_catalogue(
                     )
                     database.execute(f"CREATE {view}" if files else f"CREATE TABLE {name} AS FROM source")
                 _comment(database, comments)
-                database.execute("CHECKPOINT")
+                database.execute("COMMIT; CHECKPOINT")
         except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException) as error:
             raise OSError(errno.EIO, str(error).splitlines()[0]) from None
         # An analyst's unsaved changes belong to the file that is being replaced.
@@ -84,8 +85,7 @@ def _comment(database: duckdb.DuckDBPyConnection, comments: Mapping[str, str]) -
         statements.append(f"COMMENT ON {'VIEW' if is_view else 'TABLE'} {name} IS {_literal(text)}")
         for column in columns:
             statements.append(f'COMMENT ON COLUMN {name}."{column}" IS {_literal(glossary.column(name, column))}')
-    # In one transaction, or each comment would wait for the disk.
-    database.execute(";".join(["BEGIN", *statements, "COMMIT"]))
+    database.execute(";".join(statements))
 
 
 def row_counts(path: Path) -> "pd.DataFrame":

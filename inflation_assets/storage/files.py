@@ -36,7 +36,7 @@ def write_bytes(path: Path, data: bytes) -> None:
 def write_json(path: Path, content: Any) -> None:
     """Leaves the file alone if it already says this."""
     if read_json(path) != content:
-        write_bytes(path, json.dumps(content, indent=1).encode())
+        write_bytes(path, json.dumps(content).encode())
 
 
 def read_json(path: Path) -> Any:

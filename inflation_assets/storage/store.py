@@ -31,6 +31,7 @@ MIGRATIONS: dict[int, Callable[[Path], None]] = {}
 SECONDS_BETWEEN_SAVES = 15
 SMALL_FILE = 4 << 20
 MOST_SMALL_FILES = 16
+MOST_DECODED_BYTES = 200 << 20
 _FOOTER = b"inflation_assets"
 _NAME = re.compile(r"[0-9a-f]{24}\.parquet")
 
@@ -88,6 +89,8 @@ class Store:
         self._version = check_format(folder)
         self.hashes = hashes
         self._indexes: dict[str, dict[str, tuple[Path, dict[str, Any]]]] = {}
+        self._decoded: dict[Path, pa.Table] = {}
+        self._decoded_bytes = 0
 
     def prepare(self) -> list[Path]:
         """Migrate, sweep up after a killed build, and set damaged files aside. Returns where those went."""
@@ -104,13 +107,13 @@ class Store:
         return [path.replace(path.with_suffix(".damaged")) for path in damaged]
 
     def keys(self, table: str) -> Iterable[str]:
-        return self._index(table).keys()
+        return self.index(table).keys()
 
     def facts(self, table: str, key: str) -> dict[str, Any]:
-        return self._index(table)[key][1]
+        return self.index(table)[key][1]
 
     def path(self, table: str, key: str) -> Path:
-        return self._index(table)[key][0]
+        return self.index(table)[key][0]
 
     def read(self, table: str, keys: Iterable[str], schema: pa.Schema) -> pa.Table:
         """The rows of these keys, in their order."""
@@ -123,11 +126,13 @@ class Store:
         keyed = _with_key(schema)
         parts = [keyed.empty_table()]
         for path, some in by_file.items():
-            part = conform(read_parquet(path, keyed.names), keyed)
-            parts.append(part.filter(pc.is_in(part["key"], pa.array(some))))
+            part = conform(self._columns_of(path, keyed.names), keyed)
+            is_wanted = pc.is_in(part["key"], pa.array(some, pa.string()))
+            parts.append(part if pc.all(is_wanted).as_py() else part.filter(is_wanted))
         rows = pa.concat_tables(parts)
         order = pc.sort_indices(pc.index_in(rows["key"], pa.array(wanted, pa.string())))
-        return rows.select(schema.names).take(order)
+        is_in_order = np.array_equal(order, np.arange(len(order)))
+        return rows.select(schema.names) if is_in_order else rows.select(schema.names).take(order)
 
     def save(
         self, table: str, schema: pa.Schema, results: Iterable[tuple[str, Result]], *, has_file_each: bool = False
@@ -170,20 +175,32 @@ class Store:
         """Merge small files. If this is cut short, some keys are held twice, which does no harm."""
         small = [path for path in self._files(table) if path.stat().st_size < SMALL_FILE]
         if len(small) > MOST_SMALL_FILES:
-            facts = {key: known for key, (path, known) in self._index(table).items() if path in small}
+            facts = {key: known for key, (path, known) in self.index(table).items() if path in small}
             merged = self._add(table, self.read(table, facts, _with_key(schema)), facts)
             for path in set(small) - {merged}:
                 path.unlink()
 
+    def _columns_of(self, path: Path, names: list[str]) -> pa.Table:
+        """Many assets read the same files, which never change."""
+        if (held := self._decoded.get(path)) is not None and set(names) <= set(held.column_names):
+            return held
+        table = read_parquet(path, list(dict.fromkeys([*names, *(held.column_names if held else ())])))
+        if self._decoded_bytes > MOST_DECODED_BYTES:
+            self._decoded, self._decoded_bytes = {}, 0
+        self._decoded[path] = table
+        self._decoded_bytes += table.get_total_buffer_size()
+        return table
+
     def _add(self, table: str, rows: pa.Table, facts: dict[str, dict[str, Any]]) -> Path:
         path = write_parquet(self.folder / table, rows.replace_schema_metadata({_FOOTER: json.dumps(facts)}))
-        self._index(table).update({key: (path, known) for key, known in facts.items()})
+        self.index(table).update({key: (path, known) for key, known in facts.items()})
         return path
 
     def _files(self, table: str) -> list[Path]:
         return sorted(path for path in self.folder.glob(f"{table}/*.parquet") if _NAME.fullmatch(path.name))
 
-    def _index(self, table: str) -> dict[str, tuple[Path, dict[str, Any]]]:
+    def index(self, table: str) -> dict[str, tuple[Path, dict[str, Any]]]:
+        """Each key's file and facts."""
         if table not in self._indexes:
             intact = (path for path in self._files(table) if is_intact(path, self.hashes))
             self._indexes[table] = {key: (path, facts) for path in intact for key, facts in _footer(path).items()}

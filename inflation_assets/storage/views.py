@@ -27,10 +27,11 @@ class Table:
     @classmethod
     def stored(cls, store: Store, name: str, schema: pa.Schema, keys: Mapping[Partition, str]) -> "Table":
         """Results that an earlier release stored have no digest, and their key stands in."""
+        held = store.index(name)
         facts = {
-            partition: {"digest": key, "key": key, "file": store.path(name, key)} | known
+            partition: {"digest": key, "key": key, "file": held[key][0]} | known
             for partition, key in keys.items()
-            if (known := store.facts(name, key)).get("digest", key)
+            if (known := held[key][1]).get("digest", key)
         }
         return cls(schema, facts, lambda some, columns: store.read(name, map(keys.__getitem__, some), columns))
 

@@ -109,7 +109,7 @@ def test_a_run_is_recorded_with_its_profile_checks_and_plots(instance):
     )
     assert "same forecasts in 2" in check.event.dagster_event.asset_check_evaluation_data.description
     report = instance.get_latest_materialization_event(dg.AssetKey("report")).asset_materialization
-    assert report.metadata["fan chart"].value.startswith("![chart](data:image/png")
+    assert "![fan chart](data:image/png" in report.metadata["fan chart"].value
 
 
 def materialise(folder, instance, name, key=None):

@@ -206,7 +206,7 @@ def test_a_revised_file_shows_as_out_of_date_until_the_user_materialises_the_rep
 
     page.goto(f"{served.address}/assets/report")
     page.get_by_text("[Show Markdown]").first.click()
-    page.wait_for_function("document.querySelector('img[alt=chart]')?.naturalWidth > 0")
+    page.wait_for_function("document.querySelector('img[alt$=chart]')?.naturalWidth > 0")
     switch_sensor(served, page)
 
 

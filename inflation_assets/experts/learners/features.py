@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from inflation_assets.basics.arrays import Floats
 from inflation_assets.basics.months import Month
-from inflation_assets.experts.design import Cell, History, Window, build_cell, first_origin, window_at
+from inflation_assets.experts.design import Cell, Features, History, Window, build_cell, first_origin, window_at
 from inflation_assets.experts.known import Known
 from inflation_assets.experts.learners.base import Fit, Learner, Recipe
 from inflation_assets.experts.learners.seasonal import SeasonalLearner
@@ -57,20 +56,23 @@ class FeatureLearner(Learner[History, Window], ABC):
         return self.training.lags, self.training.model_dump(exclude={"validation", "lags"})
 
     def prepare(self, rates: Floats, tables: Mapping[str, pd.DataFrame]) -> History | None:
-        from inflation_assets.experts.columns import side_by_side  # Workers only fit, and start sooner without pandas.
-
-        own = [(source, tables[source]) for source in self.sources]
-        laid = side_by_side(own, self.features, len(rates), real_time=self.real_time, retention=self.training.retention)
-        if laid is None:
+        if (laid := self._laid_out(tables, len(rates))) is None:
             return None
         return History(rates, *laid, self.baseline.prepare(rates, {}) if self.baseline else None)
 
     def inform(self, rates: Floats, tables: Mapping[str, pd.DataFrame], known: Known) -> tuple[History | None, Floats]:
         """It learns the incumbent's miss at its own horizon."""
-        history = self.prepare(rates - known.realised, tables)
-        if history is None or known.incumbent is None or self.baseline is None:
-            return history, known.ahead
-        return replace(history, rates=rates, baseline=known.incumbent, is_correction=True), known.incumbent
+        if known.incumbent is None or self.baseline is None:
+            return self.prepare(rates - known.realised, tables), known.ahead
+        if (laid := self._laid_out(tables, len(rates))) is None:
+            return None, known.ahead
+        return History(rates, *laid, known.incumbent, is_correction=True), known.incumbent
+
+    def _laid_out(self, tables: Mapping[str, pd.DataFrame], months: int) -> tuple[Features, Month] | None:
+        from inflation_assets.experts.columns import side_by_side  # Workers only fit, and start sooner without pandas.
+
+        own = [(source, tables[source]) for source in self.sources]
+        return side_by_side(own, self.features, months, real_time=self.real_time, retention=self.training.retention)
 
     def feature_names(self, data: History) -> tuple[str, ...]:
         return data.features.names
