@@ -130,6 +130,7 @@ class Scan(Section):
     level: Share = 0.05
     min_months: PositiveInt = 48
     seed: NonNegativeInt = 0
+    admit_untested: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _lengths_fit(self) -> Self:
@@ -141,6 +142,8 @@ class Scan(Section):
 class Outlook(Section):
     min_errors: PositiveInt = 24
     half_life: PositiveFloat = 4
+    largest_monthly_rate: PositiveFloat = 5
+    annual_range: tuple[float, float] = (-5, 20)
 
 
 class Macro(Section):
@@ -221,6 +224,7 @@ class Calibration(Section):
 class Inputs(Section):
     extra: tuple[str, ...] = ()
     prefer: tuple[str, ...] = ()
+    trust: tuple[str, ...] = ()
 
 
 class Compute(Section):

@@ -4,7 +4,7 @@ Months are first-of-month dates. A value that the file does not give is null.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import pyarrow as pa
@@ -27,9 +27,12 @@ class Kind(StrEnum):
     PUMP_PRICES = "pump_prices"
     CONSENSUS = "consensus"
     RELEASE_DATES = "release_dates"
+    STRAY = "stray"  # Not data, or not clearly so. It has no rows, and its layout says what it is.
 
 
 CPI_SERIES = "D7BT"
+ROW = "row"
+"""A last column that a layout's batches may have: the row of the file that each came from, counting from 1."""
 
 SCHEMAS = {
     Kind.QUOTES: pa.schema(
@@ -129,6 +132,7 @@ SCHEMAS = {
         }
     ),
     Kind.RELEASE_DATES: pa.schema({"month": pa.date32(), "release_date": DAY}),
+    Kind.STRAY: pa.schema({"month": pa.date32()}),
 }
 # MM23's thousands of series are a kind apart, so that a run which names none of them never loads them.
 SCHEMAS[Kind.BULK_SERIES] = SCHEMAS[Kind.SERIES]
@@ -144,10 +148,15 @@ class Reading:
     batches: Iterable[pa.Table]
     notes: list[str]  # What was passed over. Complete once the batches have been taken.
     is_simulated: bool = False
+    warnings: list[str] = field(default_factory=list)  # Like notes, but the user must see them.
 
 
 def tidy(kind: Kind, **columns: object) -> pa.Table:
     """A table of a kind, from the columns that a file gives."""
     size = len(next(iter(columns.values())))  # type: ignore[arg-type]
     schema = SCHEMAS[kind]
-    return pa.table([columns.get(field.name, pa.nulls(size, field.type)) for field in schema], schema=schema)
+    return pa.table([columns.get(one.name, pa.nulls(size, one.type)) for one in schema], schema=schema)
+
+
+def numbered(table: pa.Table, rows: object) -> pa.Table:
+    return table.append_column(ROW, pa.array(rows, pa.int64()))

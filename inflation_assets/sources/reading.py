@@ -17,7 +17,7 @@ from inflation_assets.basics.errors import InputError
 from inflation_assets.sources.formats.archives import Document, unpack
 from inflation_assets.sources.formats.grid import Grid
 from inflation_assets.sources.formats.sheets import Sheet, sheets_of
-from inflation_assets.sources.kinds import Reading
+from inflation_assets.sources.kinds import ROW, SCHEMAS, Reading, numbered
 from inflation_assets.sources.layouts import announcements, class_tables, microdata, pump, releases, series, users
 
 HEADER_WITHIN = 40
@@ -38,7 +38,7 @@ _BY_HEADER = (
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, CalamineError, pa.ArrowException, csv.Error, struct.error)
 
 
-def read_file(path: Path, name: str | None = None) -> Iterator[Reading]:
+def read_file(path: Path, name: str | None = None, *, with_rows: bool = False) -> Iterator[Reading]:
     """The tables in a file. Raises InputError, naming the file and the cause, if any part is unreadable."""
     name = name or str(path)
     is_empty = True
@@ -47,7 +47,7 @@ def read_file(path: Path, name: str | None = None) -> Iterator[Reading]:
             with _explained(document.name):
                 for reading in _recognise(document):
                     is_empty = False
-                    yield replace(reading, batches=_guarded(reading))
+                    yield replace(reading, batches=_guarded(reading, with_rows))
     if is_empty:
         raise InputError(f"{name}: the archive holds no data files.")
 
@@ -83,9 +83,12 @@ def _read_sheet(sheet: Sheet) -> Reading | None:
     return None
 
 
-def _guarded(reading: Reading) -> Iterator[pa.Table]:
+def _guarded(reading: Reading, with_rows: bool) -> Iterator[pa.Table]:
     with _explained(reading.name):
-        yield from reading.batches
+        for batch in reading.batches:
+            bare = batch.select(SCHEMAS[reading.kind].names)
+            rows = batch[ROW].combine_chunks() if ROW in batch.column_names else pa.nulls(len(batch), pa.int64())
+            yield numbered(bare, rows) if with_rows else bare
 
 
 @contextmanager

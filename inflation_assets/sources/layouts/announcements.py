@@ -12,7 +12,7 @@ from inflation_assets.components.classes import NAMED, members
 from inflation_assets.sources.cpi_classes import CLASS_CODES
 from inflation_assets.sources.formats import cells
 from inflation_assets.sources.formats.grid import Grid, Rows
-from inflation_assets.sources.kinds import Kind, Reading, tidy
+from inflation_assets.sources.kinds import Kind, Reading, numbered, tidy
 
 WHAT = "announced price changes"
 LARGEST_EFFECT = 5
@@ -42,7 +42,7 @@ def _announcements(grid: Grid) -> Iterator[pa.Table]:
         starts = rows.month(effective)
         ends = months.from_dates(rows.day(until, cells.date).cast(pa.date32()).fill_null(starts))
         rows.check(ends < months.from_dates(starts), "until_month is before effective_month")
-        yield tidy(
+        table = tidy(
             Kind.ANNOUNCEMENTS,
             known_month=months.to_dates(months.from_dates(days)),
             known_day=days,
@@ -52,6 +52,7 @@ def _announcements(grid: Grid) -> Iterator[pa.Table]:
             source=rows.text(grid.find("source")),
             **_terms(rows, classes),
         )
+        yield numbered(table, rows.numbers)
 
 
 def _month_end(cell: str, day_first: bool | None) -> dt.date | None:

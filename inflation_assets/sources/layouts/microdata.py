@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from inflation_assets.sources.formats import cells
 from inflation_assets.sources.formats.grid import Grid, Rows
 from inflation_assets.sources.formats.sheets import Sheet
-from inflation_assets.sources.kinds import Kind, Reading, tidy
+from inflation_assets.sources.kinds import Kind, Reading, numbered, tidy
 from inflation_assets.sources.layouts.repeats import once_each
 
 ONS_QUOTES = "ONS price quotes"
@@ -40,7 +40,7 @@ def _quotes(grid: Grid, is_ons: bool) -> Iterator[pa.Table]:
         grid.notes.append("there are no validity codes, so every quote counts as valid")
     for rows in grid.rows(month):
         segments = rows.identifier(grid.find("cs_id"))
-        yield tidy(
+        table = tidy(
             Kind.QUOTES,
             month=rows.month(month),
             item_id=rows.required(item, pc.coalesce(rows.identifier(item), segments)),
@@ -57,6 +57,7 @@ def _quotes(grid: Grid, is_ons: bool) -> Iterator[pa.Table]:
             stratum_cell=rows.whole(grid.find("stratum_cell")),
             stratum_weight=_weights(rows, grid.find("stratum_weight")),
         )
+        yield numbered(table, rows.numbers)
 
 
 def read_item_indices(grid: Grid) -> Reading | None:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from inflation_assets.basics.errors import InputError
 from inflation_assets.sources.formats.grid import Grid, Rows
-from inflation_assets.sources.kinds import SCHEMAS, Kind
+from inflation_assets.sources.kinds import SCHEMAS, Kind, numbered
 
 
 def once_each(grid: Grid, kind: Kind, batches: Iterator[tuple[Rows, pa.Table]], key: list[str]) -> Iterator[pa.Table]:
@@ -22,4 +22,5 @@ def once_each(grid: Grid, kind: Kind, batches: Iterator[tuple[Rows, pa.Table]], 
     for number, clash in distinct[distinct.duplicated(key)].head(1).iterrows():
         which = ", ".join(f"{name} {clash[name]}" for name in key)
         raise InputError(f"{grid.sheet.name}, row {number}: a duplicate of {which} has different values. Keep one.")
-    yield pa.Table.from_pandas(distinct, SCHEMAS[kind], preserve_index=False).replace_schema_metadata()
+    table = pa.Table.from_pandas(distinct, SCHEMAS[kind], preserve_index=False).replace_schema_metadata()
+    yield numbered(table, distinct.index)

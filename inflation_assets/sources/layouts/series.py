@@ -10,7 +10,7 @@ from inflation_assets.basics.errors import InputError
 from inflation_assets.sources.formats import cells
 from inflation_assets.sources.formats.grid import Grid, looks_like_date
 from inflation_assets.sources.formats.sheets import Sheet
-from inflation_assets.sources.kinds import CPI_SERIES, SCHEMAS, Kind, Reading
+from inflation_assets.sources.kinds import CPI_SERIES, SCHEMAS, Kind, Reading, numbered
 
 REFERENCE_TABLES = "ONS detailed reference tables"
 MM23 = "ONS MM23"
@@ -171,4 +171,4 @@ def _dated(grid: Grid, found: pd.DataFrame, transforms: Mapping[str, int | None]
         raise InputError(f"{grid.sheet.name}, row {bad.row}: the CPI must be one positive index value a month.")
     found = found.assign(day=found.date.dt.day.where(is_daily), transform=found.series.map(transforms).astype(float))
     schema = SCHEMAS[Kind.SERIES]
-    return pa.Table.from_pandas(found[schema.names], preserve_index=False).cast(schema)
+    return numbered(pa.Table.from_pandas(found[schema.names], preserve_index=False).cast(schema), found.row)
