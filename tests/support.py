@@ -11,7 +11,7 @@ import pytest
 
 from inflation_assets.basics import months
 from inflation_assets.orchestration.jobs import JOBS, job_of
-from inflation_assets.orchestration.opening import open_warehouse, read_warehouse
+from inflation_assets.orchestration.opening import open_warehouse, read_raw, read_warehouse
 from inflation_assets.orchestration.planning import goal
 from inflation_assets.runtime.progress import Reporter
 from inflation_assets.sources.simulation.releases import Simulation, write_releases
@@ -61,6 +61,16 @@ def _launch(settings, launch):
 def read(folder, settings=None, **launch):
     """A home's warehouse, to look at."""
     return read_warehouse(Home.at(folder), _launch(settings, launch), Reporter(lambda _: None))
+
+
+def raw_data(folder, settings=None, **launch):
+    """A home's raw files, merged and checked, without the graph."""
+    return read_raw(Home.at(folder), _launch(settings, launch), Reporter(lambda _: None))
+
+
+def said(raw, is_warning=True):
+    findings = raw.findings[raw.findings.is_warning == is_warning]
+    return "\n".join(f"{row.subject}: {row.detail}" for row in findings.itertuples())
 
 
 def build(folder, settings=None, study=None, **launch):

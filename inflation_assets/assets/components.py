@@ -96,6 +96,7 @@ KnownInAdvance = Annotated[News, Derived(_news)]
     columns(origin_month=MONTH, class_code=TEXT, **dict.fromkeys(PATHS, pa.list_(NUMBER))),
     grain=Grain.MONTH,
     is_in_catalogue=False,
+    version=2,
 )
 def class_forecasts(
     months: Months, news: KnownInAdvance, rates: PreciseRates, macro_series: SoFar, seasonal: Seasonal
@@ -133,6 +134,7 @@ def stacked(class_forecasts: Table, codes: tuple[str, ...]) -> ClassForecast:
     ),
     grain=Grain.MONTH,
     is_in_catalogue=False,
+    version=2,
 )
 def baselines(
     months: Months,
@@ -197,7 +199,7 @@ def component_inflation(basket: Classes, rates: PreciseRates) -> pd.DataFrame:
     )
 
 
-@asset(ANNOUNCEMENTS.remove(ANNOUNCEMENTS.get_field_index("origin_month")).append(pa.field("caution", TEXT)))
+@asset(ANNOUNCEMENTS.remove(ANNOUNCEMENTS.get_field_index("origin_month")).append(pa.field("caution", TEXT)), version=2)
 def announced_changes(news: KnownInAdvance) -> pd.DataFrame:
     """The announced changes that stand at the latest origin, past and future, each with its effect on the headline."""
     changes, rows = news.changes[-1], news.announcements

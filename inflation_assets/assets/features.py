@@ -127,7 +127,8 @@ def macro_features(macro_series: SoFar, first: FirstFeatureMonth, real_time: Rea
     frames = []
     for name, rows in macro_series.frame().groupby("series"):
         code, lag = int(rows["transform"].iloc[0]), int(rows.lag.iloc[0]) * real_time
-        values = macro.transform(rows.set_index("month").value, code, lag).loc[first:].rename_axis("month")
+        apart = int(rows.months_apart.iloc[0])
+        values = macro.transform(rows.set_index("month").value, code, lag, apart).loc[first:].rename_axis("month")
         frames.append(values.reset_index(name="value").assign(category=name, statistic=macro.TRANSFORMS[code]))
     return pd.concat(frames) if frames else pd.DataFrame(columns=FEATURES.names)
 

@@ -13,6 +13,7 @@ from inflation_assets.assets import (
     outlook,
     outputs,
     panel,
+    publishing,
     robustness,
     shapley,
     validation,
@@ -39,7 +40,11 @@ GROUPS = {
 
 def load_assets(recipe: Recipe) -> list[dg.AssetsDefinition]:
     """The graph follows the settings and the experts last found. No raw file is read to draw it."""
-    families = {experts: experts.pool_caches(recipe), robustness: experts.variant_caches(recipe)}
+    families = {
+        experts: experts.pool_caches(recipe),
+        robustness: experts.variant_caches(recipe),
+        outputs: [publishing.first_forecasts, publishing.published_outlooks],
+    }
     groups = {
         group: [
             *(one for one in vars(module).values() if isinstance(one, dg.AssetsDefinition)),

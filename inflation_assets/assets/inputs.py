@@ -28,10 +28,11 @@ QuotesStart = Annotated[
 ]
 
 FILES = columns(
-    file=TEXT, kind=TEXT, layout=TEXT, rows=COUNT, sha256=TEXT, downloaded_at=TEXT, is_simulated=FLAG, notes=TEXT
-)
+    file=TEXT, kind=TEXT, layout=TEXT, rows=COUNT, sha256=TEXT, downloaded_at=TEXT, is_simulated=FLAG, notes=TEXT,
+    used_for=TEXT,
+)  # fmt: skip
 CPI = columns(month=MONTH, cpi_index=NUMBER)
-SERIES = columns(month=MONTH, series=TEXT, value=NUMBER, transform=COUNT, lag=COUNT)
+SERIES = columns(month=MONTH, series=TEXT, value=NUMBER, transform=COUNT, lag=COUNT, months_apart=COUNT)
 CLASS_INDICES = columns(month=MONTH, class_code=TEXT, name=TEXT, cpi_index=NUMBER, decimals=COUNT, is_class=FLAG)
 CLASS_WEIGHTS = columns(month=MONTH, class_code=TEXT, weight=NUMBER)
 PUMP_PRICES = columns(origin_month=MONTH, day=DAY, petrol=NUMBER, diesel=NUMBER)
@@ -49,7 +50,7 @@ def _tables_found(raw_files: Table) -> dict[str, Any]:
 
 @asset(FILES, describe=_tables_found)
 def raw_files(files: Annotated[Table, FromFiles(lambda raw: Table.of(raw.files, FILES))]) -> pa.Table:
-    """Every table found in the raw folder, recognised by its content. Raw files are never altered."""
+    """Every table in the raw folder, recognised by its content, and what it was used for. No file is ever altered."""
     return files.arrow()
 
 
@@ -144,7 +145,7 @@ def item_classes(
 def macro_series(
     files: Annotated[Table, FromFiles(lambda raw: Table.of(raw.macro, SERIES, "month"))], first: HistoryStart
 ) -> pd.DataFrame:
-    """Macro and financial series in monthly levels, with each one's transform code and publication lag."""
+    """Macro and financial series in levels, monthly or quarterly, with their transform codes and lags."""
     return files.frame().loc[lambda rows: rows.month >= first]
 
 

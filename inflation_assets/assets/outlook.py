@@ -7,17 +7,18 @@ import pandas as pd
 
 from inflation_assets.assets.combination import EVERY_HORIZON, by_expert
 from inflation_assets.assets.components import Classes, PreciseRates, stacked
-from inflation_assets.basics.months import Month
+from inflation_assets.basics.months import Month, label
 from inflation_assets.combination.bands import COVERAGES, half_widths, recent_scale
 from inflation_assets.combination.outlook import BANDS, CENTRES, CHANGES, Vintage, outlook_at, path_errors
 from inflation_assets.components import parts
 from inflation_assets.components.classes import COMPONENTS
-from inflation_assets.declaring.decorator import asset
+from inflation_assets.declaring.decorator import Verdict, asset
 from inflation_assets.declaring.parameters import FirstTarget, HasClasses, Months, SoFar
 from inflation_assets.declaring.partitions import Grain
 from inflation_assets.evaluation.scorecard import as_grid
 from inflation_assets.settings.sections import Outlook
 from inflation_assets.storage.tables import COUNT, MONTH, NUMBER, TEXT, Row, columns
+from inflation_assets.storage.views import Table
 
 OUTLOOK = columns(
     origin_month=MONTH,
@@ -27,7 +28,29 @@ OUTLOOK = columns(
 )
 
 
-@asset(OUTLOOK, grain=Grain.ORIGIN)
+def is_plausible(outlook: Table, settings: Outlook) -> Verdict:
+    """No forecast is beyond anything that UK inflation has done since the 1970s."""
+    rows = outlook.frame("origin_month", "target_month", "monthly_rate", "annual_rate")
+    (low, high), largest = settings.annual_range, settings.largest_monthly_rate
+    faults = {
+        "monthly_rate": (rows.monthly_rate.abs() > largest, "monthly", f"largest_monthly_rate is {largest:g}"),
+        "annual_rate": (
+            (rows.annual_rate < low) | (rows.annual_rate > high),
+            "12-month",
+            f"annual_range is {low:g} to {high:g}",
+        ),
+    }
+    for column, (is_wild, measure, limit) in faults.items():
+        for row in rows[is_wild].tail(1).itertuples():
+            return False, (
+                f"From {label(row.origin_month)}, the {measure} rate for {label(row.target_month)} is forecast at "
+                f"{getattr(row, column):.1f}%, so nothing is published. Check the newest files, your announced changes "
+                f"and your own experts. If it is right, widen the limit: the setting outlook.{limit}."
+            )
+    return True, f"All {len(rows):,} forecasts are within the limits."
+
+
+@asset(OUTLOOK, grain=Grain.ORIGIN, blocking=[is_plausible])
 def outlook(
     months: Months,
     admitted_forecasts: SoFar,

@@ -1,6 +1,5 @@
-"""What people open: the record of first-published forecasts, the DuckDB catalogue and the report."""
+"""What people open: the DuckDB catalogue and the report."""
 
-import datetime as dt
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.metadata import version
@@ -8,7 +7,6 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import dagster as dg
-import pandas as pd
 import pyarrow as pa
 
 from inflation_assets.assets import (
@@ -23,23 +21,24 @@ from inflation_assets.assets import (
     shapley,
     validation,
 )
-from inflation_assets.assets.combination import FORECASTS, LatestPool, caches
+from inflation_assets.assets.combination import LatestPool, caches
 from inflation_assets.assets.features import SOURCE_ASSETS
+from inflation_assets.assets.publishing import FIRST, record_path, record_tables
 from inflation_assets.declaring.decorator import asset, declaration_of
-from inflation_assets.declaring.parameters import Given, Kept, LastMonth, Selected, Shelved, Upstream
+from inflation_assets.declaring.parameters import Given, Kept, Selected, Upstream
 from inflation_assets.declaring.recipe import Recipe
 from inflation_assets.runtime.workers import Workers
 from inflation_assets.storage import glossary
 from inflation_assets.storage.catalogue import row_counts, write_catalogue
 from inflation_assets.storage.files import write_bytes
-from inflation_assets.storage.store import FORMAT_VERSION, Shelf
-from inflation_assets.storage.tables import COUNT, FLAG, MONTH, NUMBER, TEXT, Row, columns, to_frame, to_table
+from inflation_assets.storage.record import Record
+from inflation_assets.storage.store import FORMAT_VERSION
+from inflation_assets.storage.tables import COUNT, FLAG, MONTH, NUMBER, TEXT, Row, columns, to_table
 from inflation_assets.storage.views import Table
 
-FIRST = FORECASTS.append(pa.field("annual_rate", NUMBER)).append(pa.field("published_on", TEXT))
 ABOUT = columns(
     profile=TEXT, latest_month=MONTH, is_simulated=FLAG, is_real_time=FLAG, experts=TEXT, pool=TEXT, scan_gamma=NUMBER,
-    scan_min_length=COUNT, scan_max_length=COUNT, scan_level=NUMBER, format_version=COUNT,
+    scan_min_length=COUNT, scan_max_length=COUNT, scan_level=NUMBER, format_version=COUNT, experiment=TEXT,
 )  # fmt: skip
 TUNING = ("origin_month", "horizon", "status", "choice", "validation_mae", "failed_fits", "candidate_forecasts")
 JOINS = {
@@ -71,23 +70,6 @@ SCAN_TESTS = ("scan_pvalues", "pooled_tests", "benchmark_tests")
 CURRENT = (*MONTHLY, *OWN_SOURCES.values(), "user_features", *SCAN_TESTS, "first_forecasts")
 
 
-@asset(FIRST, has_file_each=True)
-def first_forecasts(
-    forecasts: Table,
-    outlook: Table,
-    last: LastMonth,
-    is_replay: Annotated[bool, Given(lambda recipe: recipe.launch.as_of is not None)],
-    earlier: Annotated[Shelf, Shelved("first_forecasts", FIRST)],
-) -> pd.DataFrame:
-    """Each month's forecasts as first published. Revised data never change them."""
-    cell = ["model", "origin_month", "horizon"]
-    latest = forecasts.frame().query(f"origin_month == {last}")
-    annual = outlook.at(last).frame().assign(model="combined")[[*cell, "annual_rate"]]
-    is_new = ~pd.MultiIndex.from_frame(latest[cell]).isin(pd.MultiIndex.from_frame(to_frame(earlier.read())[cell]))
-    # A run as of an earlier day publishes nothing.
-    return latest[is_new & (not is_replay)].merge(annual, how="left").assign(published_on=dt.date.today().isoformat())
-
-
 def _catalogue_path(recipe: Recipe) -> Path:
     return recipe.home.catalogue(recipe.launch.profile)
 
@@ -105,6 +87,7 @@ def _about(recipe: Recipe) -> Row:
         "experts": ",".join(recipe.selected),
         **{f"scan_{name}": value for name, value in recipe.settings.scan},
         "format_version": FORMAT_VERSION,
+        "experiment": recipe.launch.experiment,
     }
 
 
@@ -123,6 +106,8 @@ def catalogue(
     experts: Annotated[Mapping[str, Table], Upstream(assets=caches)],
     studied: Annotated[Mapping[str, Table], Kept((*STUDIED, *STUDY_SOURCES.values()))],
     record: Annotated[Mapping[str, Table], Kept(("first_forecasts",), is_cumulative=True)],
+    published_outlooks: Path,
+    withdrawals: Annotated[str, Given(lambda recipe: Record(record_path(recipe)).digest())],  # Only for the key.
     pool: LatestPool,
     selected: Selected,
     about: Annotated[Row, Given(_about)],
@@ -152,7 +137,7 @@ def catalogue(
         "scan_tests": pa.concat_tables(current[name].arrow() for name in SCAN_TESTS),
         "first_forecasts": record["first_forecasts"].arrow().sort_by([(name, "ascending") for name in FIRST.names[:3]]),
     }
-    write_catalogue(path, tables, views, JOINS, comments)
+    write_catalogue(path, tables | record_tables(published_outlooks), views, JOINS, comments)
 
 
 Brief = Annotated[Path, Given(lambda recipe: recipe.home.headline(recipe.launch.profile))]

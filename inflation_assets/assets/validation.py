@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from inflation_assets.assets.combination import LatestPool, caches
 from inflation_assets.basics.months import Month
 from inflation_assets.components.calendar import CAP
+from inflation_assets.components.costs import cost_changes
 from inflation_assets.declaring.decorator import asset
 from inflation_assets.declaring.parameters import (
     FromFiles,
@@ -24,14 +25,16 @@ from inflation_assets.declaring.parameters import (
     Upstream,
 )
 from inflation_assets.declaring.partitions import Grain
+from inflation_assets.declaring.recipe import Recipe
 from inflation_assets.evaluation import health
 from inflation_assets.panel import moments, replication
 from inflation_assets.runtime.workers import Workers
-from inflation_assets.settings.sections import Training
+from inflation_assets.settings.sections import Expert, Settings, Training
 from inflation_assets.storage.keys import Window
 from inflation_assets.storage.tables import COUNT, FLAG, MONTH, NUMBER, TEXT, Row, columns
 from inflation_assets.storage.views import Table
 
+FINDINGS = columns(topic=TEXT, subject=TEXT, detail=TEXT, is_warning=FLAG)
 PERCENTILES = (5, 10, 25, 50, 75, 90, 95)
 MOMENTS = columns(treatment=TEXT, trim=NUMBER, changes=COUNT, mean_size=NUMBER, size_deviation=NUMBER, kurtosis=NUMBER)
 
@@ -124,9 +127,15 @@ def _warnings(data_health: Table) -> dict[str, Any]:
     return {"findings": data_health.frame().query("is_warning")[["subject", "detail"]]}
 
 
-@asset(columns(topic=TEXT, subject=TEXT, detail=TEXT, is_warning=FLAG), describe=_warnings)
+def _with_patterns(recipe: Recipe) -> dict[str, tuple[Expert, bool]]:
+    """The experts that pick features, and whether the user wrote their patterns."""
+    usual = {name: expert.features for name, expert in Settings().experts.items()}
+    picking = {name: recipe.experts[name] for name in recipe.selected if recipe.experts[name].features != ("*",)}
+    return {name: (expert, expert.features != usual.get(name)) for name, expert in picking.items()}
+
+
+@asset(FINDINGS, version=2, describe=_warnings)
 def data_health(
-    raw_files: Table,
     price_quotes: Table,
     item_indices: Table,
     item_weights: Table,
@@ -140,7 +149,10 @@ def data_health(
     announcements: Table,
     announced_changes: Table,
     later_classes: Annotated[Table, FromFiles(lambda raw: Table.of(raw.later_classes, columns(month=MONTH)))],
-    series_notes: Annotated[Table, FromFiles(lambda raw: Table.of(raw.macro_notes, columns(series=TEXT, note=TEXT)))],
+    of_files: Annotated[Table, FromFiles(lambda raw: Table.of(raw.findings, FINDINGS))],
+    macro_series: Table,
+    user_features: Table,
+    patterns: Annotated[dict[str, tuple[Expert, bool]], Given(_with_patterns)],
     experts: Annotated[Mapping[str, Table], Upstream(assets=caches)],
     pool: LatestPool,
     selected: Selected,
@@ -149,25 +161,40 @@ def data_health(
     training: Training,
     today: Annotated[Month | None, Given(lambda recipe: recipe.current_month)],
 ) -> Iterator[Row]:
-    """Missing months, lost divisions, stale series, dropped rows, failed fits and sleeping experts."""
+    """What each file was used for; doubtful values, missing months, stale series, and sleeping or untested experts."""
     states = {name: experts[name].frame("origin_month", "horizon", "status", "failed_fits") for name in selected}
     precise = class_indices.frame("month", "decimals").query("decimals == 3").month.unique().tolist()
+    costs = cost_changes(macro_series.frame(), last + 1) if class_rates.months else {}
+    ours = {"micro": micro_features, "items": item_features, "macro": macro_features}
+
+    def offered(expert: Expert) -> pd.DataFrame:
+        own = user_features.frame("source", "category", "statistic")
+        frames = [ours[name].frame("category", "statistic") for name in expert.sources if name in ours]
+        is_judged = set(expert.sources) <= {*ours, *own.source}
+        return pd.concat([own[own.source.isin(expert.sources)], *frames]).drop_duplicates()[: None if is_judged else 0]
+
     topics = {
         "microdata": chain(
             health.of_microdata("price_quotes", price_quotes.months, micro_features.frame(), last, training),
             health.of_microdata("item_indices", item_indices.months, item_features.frame(), last, training),
             health.of_classes(item_indices.frame("month", "item_id").merge(item_weights.frame()), last),
         ),
-        "macro": health.of_macro(macro_features.frame(), series_notes.frame(), last),
+        "macro": health.of_macro(macro_features.frame(), last),
         "cpi": health.of_cpi(last, max(later_classes.frame().month, default=None), today),
-        "components": health.of_components(class_rates.months, precise, pump_prices.frame(), last),
+        "components": chain(
+            health.of_components(class_rates.months, precise, pump_prices.frame(), last),
+            health.of_costs([name for name, changes in costs.items() if np.isnan(changes[last])], last),
+        ),
         "announcements": health.of_announcements(announcements.frame(), announced_changes.frame(), today, CAP.search),
         "cleaning": health.of_cleaning(cleaning_counts.frame()),
         "experts": chain(
             *(health.of_expert(name, rows, horizons, last, name in pool) for name, rows in states.items())
         ),
-        "files": ((row.file, row.notes, False) for row in raw_files.frame().dropna(subset="notes").itertuples()),
+        "settings": chain(
+            *(health.of_patterns(name, one.features, is_own, offered(one)) for name, (one, is_own) in patterns.items())
+        ),
     }
     for topic, findings in topics.items():
         for subject, detail, is_warning in findings:
             yield {"topic": topic, "subject": subject, "detail": detail, "is_warning": is_warning}
+    yield from of_files.frame().to_dict("records")

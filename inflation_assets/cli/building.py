@@ -9,7 +9,7 @@ from typing import Any
 from inflation_assets.assets.outputs import STUDIES
 from inflation_assets.basics import months
 from inflation_assets.basics.errors import InputError
-from inflation_assets.cli.printing import print_outlook
+from inflation_assets.cli.printing import health_lines, print_outlook, standing
 from inflation_assets.declaring.warehouse import Warehouse
 from inflation_assets.orchestration import alerts
 from inflation_assets.orchestration.opening import open_warehouse
@@ -19,17 +19,19 @@ from inflation_assets.orchestration.updating import update
 from inflation_assets.runtime.progress import Reporter
 from inflation_assets.sources.inventory import raw_paths
 from inflation_assets.storage.home import Home, Launch
+from inflation_assets.storage.record import Record
 
 DEMO_SHAPLEY = {"use": ["five"], "experts": ["micro"]}
 
 
 def run(home: Home, **asked: Any) -> None:
-    """The profile and raw folder carry over from the last run. The other options hold for this one."""
+    """The profile and raw folder carry over from the last run, but never from an experiment to production."""
     reporter = Reporter()
     with home.locked(reporter.say):
-        last = home.last_launch() or Launch()
+        given = {name: value for name, value in asked.items() if value is not None}
+        last = (home.last_launch() or Launch()) if Launch.model_validate(given).experiment else home.production()
         kept = {"profile": last.profile, "raw": last.raw, "is_simulated": last.is_simulated, "shapley": last.shapley}
-        launch = Launch.model_validate(kept | {name: value for name, value in asked.items() if value is not None})
+        launch = Launch.model_validate(kept | given)
         if launch.raw == str(home.raw(Launch())):
             launch = launch.model_copy(update={"raw": None})
         _build(home, launch, reporter, show=_show)
@@ -48,6 +50,17 @@ def study(home: Home, name: str, shapley: dict[str, Any]) -> None:
     reporter.say(f"Query the results in: {', '.join(tables)}. The report is {home.report(launch.profile)}")
 
 
+def withdraw(home: Home, outlook_id: int, reason: str) -> None:
+    reporter = Reporter()
+    with home.locked(reporter.say):
+        launch = home.production()
+        Record(home.published(launch.profile)).withdraw(outlook_id, reason)
+        reporter.say(
+            f"Outlook {outlook_id} is marked as withdrawn. The catalogue and report are now brought up to date."
+        )
+        _build(home, launch, reporter)
+
+
 def demo(home: Home, quotes: int, seed: int, through: months.Month | None) -> None:
     from inflation_assets.sources.simulation.releases import Simulation, write_releases
 
@@ -59,7 +72,11 @@ def demo(home: Home, quotes: int, seed: int, through: months.Month | None) -> No
             raise InputError(
                 f"{home.folder} holds real data, and simulated files never share a home with it. Use another --home."
             )
-        launch = Launch(profile="demo", through=through, is_simulated=True, shapley=DEMO_SHAPLEY)
+        # The simulation itself stops at `through`, unless an earlier demo wrote later months.
+        has_later = any(
+            months.label(simulation.last_month + 1).replace("-", "") in path.name for path in raw.rglob("*")
+        )
+        launch = Launch(profile="demo", through=through if has_later else None, is_simulated=True, shapley=DEMO_SHAPLEY)
         home.settings(launch)
         if last is None:
             home.record(launch)
@@ -91,13 +108,15 @@ def _build(
     else:
         reporter.say("Everything is up to date: nothing was built, and nothing was fitted.")
     if show:
+        if not launch.experiment:
+            reporter.say(standing(Record(home.published(launch.profile)).outlooks()))
         reporter.say(f"Report: {home.report(launch.profile)}")
 
 
 def _show(warehouse: Warehouse) -> None:
     recipe, say = warehouse.recipe, warehouse.workers.reporter.say
-    for finding in warehouse.table("data_health").frame().query("is_warning").itertuples():
-        say(f"Warning: {finding.subject}: {finding.detail}")
+    for line in health_lines(warehouse.table("data_health").frame(), most_names=3):
+        say(line)
     outlook, parts = (warehouse.table(name).at(recipe.last_month).frame() for name in ("outlook", "component_outlook"))
     print_outlook(outlook, parts, recipe.launch)
     sys.stdout.flush()

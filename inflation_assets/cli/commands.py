@@ -80,7 +80,10 @@ def run(
     workers: Annotated[int | None, _option("Local processes. By default one for each core.", "N")] = None,
     scheduler: Annotated[str | None, _option("Send the fits to this Dask scheduler.", "ADDRESS")] = None,
 ) -> None:
-    """Build what is missing or stale, and print the outlook."""
+    """Build what is missing or stale, and print the outlook.
+
+    With --config, --experts, --horizons, --through or --as-of it is an experiment, and publishes nothing.
+    """
     from inflation_assets.cli import building
 
     layers = [(str(config), profiles.read_layer(config))] if config else []
@@ -114,6 +117,18 @@ def study(
 
     shapley = {key: _names(text) for key, text in (("use", schemes), ("experts", of)) if text is not None}
     building.study(Home.to_look_at(home), name, shapley)
+
+
+@app.command()
+def withdraw(
+    outlook: Annotated[int, typer.Argument(metavar="ID", help="Its outlook_id in published_outlooks.")],
+    reason: Annotated[str, _option("Why. It stays in the record.", "TEXT")],
+    home: HomeOption = None,
+) -> None:
+    """Mark a published outlook as withdrawn. It is never erased."""
+    from inflation_assets.cli import building
+
+    building.withdraw(Home.to_look_at(home), outlook, reason)
 
 
 @app.command()

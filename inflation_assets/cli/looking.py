@@ -4,10 +4,11 @@ import duckdb
 
 from inflation_assets.basics import months
 from inflation_assets.basics.errors import InputError
-from inflation_assets.cli.printing import print_columns, print_csv
+from inflation_assets.cli.printing import health_lines, print_columns, print_csv, standing
 from inflation_assets.runtime.progress import Reporter
 from inflation_assets.storage.catalogue import open_catalogue
 from inflation_assets.storage.home import Home, Launch
+from inflation_assets.storage.record import Record
 from inflation_assets.storage.store import check_format
 
 
@@ -32,6 +33,9 @@ def status(home: Home) -> None:
             f"Data: {'SIMULATED' if warehouse.recipe.launch.is_simulated else 'real'}, "
             f"with the CPI to {months.label(warehouse.recipe.last_month)}"
         )
+        print(standing(Record(home.published(launch.profile)).outlooks()))
+        if launch.experiment:
+            print(f"The last run was an EXPERIMENT ({launch.experiment}), and the tables and report are its own.")
         if launch.through is not None:
             print("The last run had --through, so later releases are left out.")
         if launch.as_of is not None:
@@ -44,12 +48,13 @@ def status(home: Home) -> None:
             latest = months.label(held[-1][0]) if held and held[-1] else ""
             rows.append((name, f"{len(held):,}", latest, f"{len(stale):,} missing or stale" if stale else "up to date"))
         print_columns(rows)
+        # What can be said of the files needs no build.
+        findings = warehouse.raw.findings if waiting["data_health"] else warehouse.table("data_health").frame()
+        print("", *health_lines(findings), sep="\n")
         if count := sum(map(bool, waiting.values())):
             print(f"\n{count} assets need building: `inflation-assets run` does it.")
             return
         print("\nEverything is up to date.")
-        for finding in warehouse.table("data_health").frame().query("is_warning").itertuples():
-            print(f"Warning: {finding.subject}: {finding.detail}")
     with open_catalogue(home.catalogue(launch.profile)) as catalogue:
         for study, as_of in catalogue.execute(
             "SELECT study, min(as_of_month) FROM studies GROUP BY 1 ORDER BY 1"
@@ -63,6 +68,8 @@ def query(home: Home, sql: str) -> None:
     with open_catalogue(home.catalogue(launch.profile)) as catalogue:
         if launch.is_simulated:
             Reporter().say("These tables hold simulated data.")
+        if launch.experiment:
+            Reporter().say(f"These tables are from an experiment: {launch.experiment}.")
         try:
             result = catalogue.execute(sql)
             if result.description:

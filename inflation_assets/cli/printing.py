@@ -3,7 +3,7 @@
 import csv
 import datetime as dt
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from inflation_assets.basics import months
@@ -19,6 +19,8 @@ def print_outlook(outlook: "pd.DataFrame", parts: "pd.DataFrame", launch: Launch
         f"Inflation outlook from {months.label(launch.last_month or 0)}, in percent "
         f"({source}, profile {launch.profile}{f', as of {launch.as_of}' if launch.as_of else ''})"
     )
+    if launch.experiment:
+        print(f"EXPERIMENT, not published: {launch.experiment}")
     if outlook.empty:
         print("There is none: every expert is asleep or still warming up.")
         return
@@ -38,6 +40,28 @@ def print_outlook(outlook: "pd.DataFrame", parts: "pd.DataFrame", launch: Launch
     }
     rows = [(*row, *(rate(rates[row[1]]) for rates in shown.values())) for row in rows]
     print_columns([("month", "horizon", "monthly", "12-month", "80% band", *shown), *rows])
+
+
+def health_lines(findings: "pd.DataFrame", most_names: int | None = None) -> Iterator[str]:
+    """What each file was used for, which of the user's announcements were applied, and then the warnings."""
+    uses = findings[(findings.topic == "files") & findings.detail.str.startswith("used for") & ~findings.is_warning]
+    for use, names in uses.groupby("detail", sort=False).subject:
+        shown = list(names) if len(names) <= (most_names or len(names)) else [names.iloc[0], f"{len(names) - 1} more"]
+        yield f"{use[0].upper()}{use[1:]}: {', '.join(shown)}" if ":" not in use else f"{', '.join(shown)}: {use}"
+    for row in findings[findings.detail.str.startswith(("applied:", "taken as real"))].itertuples():
+        yield f"{row.subject}: {row.detail}"
+    for row in findings[findings.is_warning].itertuples():
+        yield f"Warning: {row.subject}: {row.detail}"
+
+
+def standing(published: Sequence[dict[str, Any]]) -> str:
+    if not published:
+        return "No outlook has been published."
+    latest = published[-1]
+    text = f"outlook {latest['outlook_id']} of published_outlooks, dated {latest['as_of_date']}"
+    if "withdrawn_on" in latest:
+        return f"Warning: {text}, was WITHDRAWN on {latest['withdrawn_on']}: {latest['withdrawal_reason']}"
+    return f"Published: {text}."
 
 
 def print_columns(rows: Sequence[Sequence[object]]) -> None:

@@ -12,6 +12,7 @@ from inflation_assets.components.classes import members
 # Users word these two in many ways, and counting one twice would be a large error.
 CAP = re.compile(r"\bofgem|\b(energy|price|tariff) (cap|guarantee)\b|^(the )?(cap|guarantee|epg)\b", re.IGNORECASE)
 _VAT = re.compile(r"\bvat\b", re.IGNORECASE)
+_REVISED = re.compile(r"[-(\[,:\s]*\b(revised|revision|updated?|corrected|correction|amended|final|v\d+)\b[)\]:]*")
 CAP_MONTHS = 3
 
 
@@ -72,7 +73,7 @@ def _change(row: Any, position: int, codes: Sequence[str]) -> Change:
 
 
 def _event(change: Change, events: Iterable[tuple[str, Month]], wording: re.Pattern[str]) -> tuple[str, Month]:
-    key = " ".join(change.name.lower().split()) or f"unnamed {change.row}", change.month
+    key = " ".join(_REVISED.sub(" ", change.name.lower()).split()) or f"unnamed {change.row}", change.month
     if change.is_own and key not in events and wording.search(change.name):
         return next((other for other in events if other[1] == change.month and wording.search(other[0])), key)
     return key

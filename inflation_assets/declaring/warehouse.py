@@ -41,7 +41,7 @@ class Warehouse:
     def __init__(
         self, assets: Sequence[dg.AssetsDefinition], recipe: Recipe, raw: RawData, store: Store, workers: Workers
     ) -> None:
-        self.recipe, self.store, self.workers, self._raw = recipe, store, workers, raw
+        self.recipe, self.store, self.workers, self.raw = recipe, store, workers, raw
         self.assets = {definition.key.path[0]: definition for definition in assets}
         self.parents = {name: sorted(key.path[0] for key in one.dependency_keys) for name, one in self.assets.items()}
         order = TopologicalSorter(self.parents).static_order()
@@ -193,7 +193,7 @@ class Warehouse:
 
     def _from_files(self, parameter: FromFiles) -> Table:
         if parameter not in self._files:
-            self._files[parameter] = parameter.read(self._raw)
+            self._files[parameter] = parameter.read(self.raw)
         return self._files[parameter]
 
     def _kept_tables(self, parameter: Kept) -> dict[str, Table]:

@@ -1,16 +1,15 @@
 """Nothing is silent: what was missing, stale, dropped or asleep, in words."""
 
 from collections.abc import Callable, Iterator, Sequence
+from fnmatch import fnmatchcase
 from typing import Any
 
 import pandas as pd
 
 from inflation_assets.basics import months
+from inflation_assets.basics.findings import Finding, nearest
 from inflation_assets.basics.months import Month
 from inflation_assets.settings.sections import Training
-
-Finding = tuple[str, str, bool]
-"""A subject, what there is to say of it, and whether it bears on the latest forecast."""
 
 
 def of_microdata(
@@ -33,13 +32,27 @@ def of_classes(items: pd.DataFrame, last: Month) -> Iterator[Finding]:
         yield "item_indices", text, bool(dropped.max() == last)
 
 
-def of_macro(features: pd.DataFrame, notes: pd.DataFrame, last: Month) -> Iterator[Finding]:
+def of_macro(features: pd.DataFrame, last: Month) -> Iterator[Finding]:
     ends = features.groupby("category").month.max()
     if ends.empty:
         yield "macro_series", "none were found", True
     for end, stale in ends[ends < last].groupby(ends):
-        yield ", ".join(stale.index), f"stale: missing at origins after {months.label(end)}", True
-    yield from ((name, note, False) for name, note in notes.itertuples(index=False))
+        text = f"stale: missing at origins after {months.label(end)}. The fits leave out what is missing"
+        yield ", ".join(stale.index), text, True
+
+
+def of_patterns(expert: str, patterns: Sequence[str], is_own: bool, features: pd.DataFrame) -> Iterator[Finding]:
+    """Our own patterns cover several sources of one series, so only one of them need match."""
+    names = set(features.category + "/" + features.statistic)
+    idle = [pattern for pattern in patterns if not any(fnmatchcase(name, pattern) for name in names)]
+    for pattern in idle if names and (is_own or len(idle) == len(patterns)) else ():
+        yield f"experts.{expert}.features", f"{pattern} matches no feature{nearest(pattern, names)}", True
+
+
+def of_costs(absent: Sequence[str], last: Month) -> Iterator[Finding]:
+    if absent:
+        text = f"no series for {months.label(last)}, so the component forecast takes them as unchanged"
+        yield ", ".join(absent), text, True
 
 
 def of_cleaning(counts: pd.DataFrame) -> Iterator[Finding]:
@@ -87,9 +100,14 @@ def of_announcements(
     """`today` is None if the data are not live."""
     for row in rows[(rows.origin_month > rows.effective_month) & ~rows.is_shipped].itertuples():
         yield _event(row), f"not used: it became known on {row.known_day}, after that month's figures", True
+    for row in rows[(rows.origin_month <= rows.effective_month) & ~rows.is_shipped].itertuples():
+        if months.of(row.known_day) > row.effective_month + 1:
+            yield _event(row), f"it is applied, but is said to be known on {row.known_day}, after that month", True
     own = standing[~standing.is_shipped]
     for row in own[own.effect.isna()].itertuples():
         yield _event(row), "not used: a percent change needs the classes' indices and weights", True
+    for row in own.dropna(subset="effect").itertuples():
+        yield _event(row), f"applied: {row.effect:+.2f} points, as known on {row.known_day}", False
     yield from ((_event(row), row.caution, True) for row in own.dropna(subset="caution").itertuples())
     caps = standing[(standing.basis == "total") & standing.name.fillna("").map(is_cap).astype(bool)]
     # Ofgem sets each cap at least 25 working days ahead, so by the end of the month before last.

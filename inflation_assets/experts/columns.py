@@ -12,6 +12,8 @@ from inflation_assets.features.encoding import AUGMENTED
 SERIES_SOURCES = ("macro", "inflation")
 """Their columns stand alone, so the rule for retaining categories does not apply."""
 
+MICRODATA = ("micro", "items")
+
 
 def side_by_side(
     tables: Sequence[tuple[str, pd.DataFrame]],
@@ -36,6 +38,7 @@ def side_by_side(
         values=np.ascontiguousarray(wide.to_numpy(np.float32)),
         names=tuple(f"{category}/{statistic}" for _, category, statistic in wide),
         categories=np.where(is_grouped, categories, -1),
+        can_end=np.array([source.partition("_")[0] not in MICRODATA for source, _, _ in wide]),
     )
     return features, max(int(frame.index.min()) for frame in frames)
 

@@ -24,19 +24,21 @@ class Features:
     names: tuple[str, ...]  # Each feature's `category/statistic`.
     categories: Integers  # Each feature's category, or -1 if it is kept however often it is missing.
     digests: Array  # One for each month.
+    can_end: Mask  # In our microdata a missing value has a meaning: no price changed. In these it has none.
 
     @classmethod
-    def of(cls, values: Array, names: tuple[str, ...], categories: Integers) -> "Features":
+    def of(cls, values: Array, names: tuple[str, ...], categories: Integers, can_end: Mask) -> "Features":
         # Only what a month holds counts, so that a column first seen later changes no earlier key.
         labels, stands_alone = np.array(names, dtype=object), categories < 0
         digests = [
             digest(labels[is_known].tolist(), row[is_known], stands_alone[is_known]).encode()
             for row, is_known in zip(values, ~np.isnan(values), strict=True)
         ]
-        return cls(values, names, categories, np.array(digests))
+        return cls(values, names, categories, np.array(digests), can_end)
 
     def between(self, first: Month, last: Month) -> "Features":
-        return Features(self.values[first : last + 1], self.names, self.categories, self.digests[first : last + 1])
+        span = slice(first, last + 1)
+        return Features(self.values[span], self.names, self.categories, self.digests[span], self.can_end)
 
 
 @dataclass(frozen=True)
@@ -99,8 +101,18 @@ def window_at(history: History, origin: Month, horizon: int, training: Training)
     return Window(horizon, past, recent, history.rates[first : origin + 1], baseline)
 
 
-def build_cell(window: Window, origin: Month, training: Training) -> Cell | None:
-    """The training pairs and new row, or None if the expert has nothing to go on at this origin."""
+def has_gaps(window: Window) -> bool:
+    """Whether a series that the fit could learn from is missing from some of the lags behind its forecast."""
+    is_missing = np.isnan(window.recent.values).any(axis=0) & window.recent.can_end
+    return bool(is_missing.any()) and not np.isnan(window.past.values[:, is_missing]).all()
+
+
+def build_cell(window: Window, origin: Month, training: Training, *, blanks_gaps: bool = False) -> Cell | None:
+    """The training pairs and new row, or None if the expert has nothing to go on at this origin.
+
+    A tree sends a missing value down one side of each split, as if it were an extreme one. With `blanks_gaps`, a lag
+    of a series that the new row lacks is blanked in training too, so nothing splits on it.
+    """
     features, lags = np.vstack([window.past.values, window.recent.values]), training.lags
     is_known, new_row = ~np.isnan(features), len(features) - 1
     y = window.rates if window.baseline is None else window.rates - window.baseline[:-1]
@@ -115,6 +127,8 @@ def build_cell(window: Window, origin: Month, training: Training) -> Cell | None
 
     rows, targets = np.append(rows, new_row), np.append(targets, origin + window.horizon)
     stacked = features[:, kept][rows[:, None] + np.arange(1 - lags, 1)].reshape(len(rows), -1)
+    if blanks_gaps:
+        stacked[:, np.isnan(stacked[-1]) & np.tile(window.past.can_end[kept], lags)] = np.nan
     x = np.hstack([stacked, targets[:, None] % 12 == np.arange(1, 12)], dtype=np.float32)
     names = tuple(name for name, is_kept in zip(window.past.names, kept, strict=True) if is_kept)
     if window.baseline is None:

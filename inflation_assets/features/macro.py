@@ -15,9 +15,12 @@ TRANSFORMS = {
 """FRED-MD's codes. Log changes are in percent, as in the paper."""
 
 
-def transform(levels: pd.Series, code: int, lag: int) -> pd.Series:
-    """What is known at each origin, from levels labelled by month. Undefined values are left out."""
-    levels = levels.reindex(range(levels.index.min(), levels.index.max() + 1))
+def transform(levels: pd.Series, code: int, lag: int, months_apart: int = 1) -> pd.Series:
+    """What is known at each origin, from levels labelled by month. Undefined values are left out.
+
+    A quarter's value stands until the next is due.
+    """
+    levels = levels.reindex(range(levels.index.min(), levels.index.max() + 1, months_apart))
     logs = np.log(levels.where(levels > 0))
     values = {
         1: levels,
@@ -28,7 +31,8 @@ def transform(levels: pd.Series, code: int, lag: int) -> pd.Series:
         6: 100 * logs.diff().diff(),
         7: 100 * (levels / levels.shift()).diff(),
     }[code]
-    return values.set_axis(values.index + lag).loc[lambda series: np.isfinite(series)]
+    origins = range(levels.index[0] + lag, levels.index[-1] + lag + months_apart)
+    return values.repeat(months_apart).set_axis(origins).loc[lambda series: np.isfinite(series)]
 
 
 def monthly_inflation(cpi: pd.Series) -> pd.Series:

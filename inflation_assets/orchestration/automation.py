@@ -25,7 +25,9 @@ RETRIES = dg.RetryPolicy(max_retries=2, delay=30, backoff=dg.Backoff.EXPONENTIAL
 
 def launchers(home: Home) -> dict[str, dg.JobDefinition]:
     """Which ranges are due is known only as an update goes, so each of these starts the asset jobs in turn."""
-    texts: dict[str | None, str] = {None: "Build whatever is missing or stale, up to the latest release."}
+    texts: dict[str | None, str] = {
+        None: "Build whatever is missing or stale, up to the latest release, and publish it."
+    }
     texts.update(STUDIES.items())
     names = {study: f"study_{study}" if study else "update" for study in texts}
     return {name: _job(name, texts[study], _update_op(home, study)) for study, name in names.items()}
@@ -76,14 +78,12 @@ def _without_vain_retries(context: dg.OpExecutionContext) -> Iterator[None]:
 
 
 def _update_op(home: Home, study: str | None) -> dg.OpDefinition:
-    changes: dict[str, Any] = (
-        {"shapley": {}} if study == "shapley" else {} if study else {"through": None, "as_of": None}
-    )
+    changes: dict[str, Any] = {"shapley": {}} if study == "shapley" else {}
 
     @dg.op(name=f"build_{study or 'what_is_stale'}", required_resource_keys={"builder"})
     def build(context: dg.OpExecutionContext) -> None:
         with _without_vain_retries(context):
-            warehouse = context.resources.builder.warehouse(**changes)
+            warehouse = context.resources.builder.warehouse(is_production=study is None, **changes)
             update(warehouse, goal(warehouse, study), resources(home), context)
         context.add_output_metadata(+warehouse.workers.built or {"built": "nothing"})
 
@@ -106,12 +106,12 @@ def _download_op(home: Home) -> dg.OpDefinition:
 def _latest_months(home: Home) -> tuple[Any, ...] | None:
     """The last month of the CPI, and of the microdata, and whether they are simulated. None before the first run."""
     sql = """
-        SELECT latest_month,
+        SELECT greatest(latest_month, (SELECT max(origin_month) FROM first_forecasts)),
             least(latest_month, (SELECT max(month) FROM item_indices), (SELECT max(month) FROM cleaning_counts)),
             is_simulated
         FROM about"""
     try:
-        with open_catalogue(home.catalogue((home.last_launch() or Launch()).profile)) as catalogue:
+        with open_catalogue(home.catalogue(home.production().profile)) as catalogue:
             [(cpi, microdata, is_simulated)] = catalogue.execute(sql).fetchall()
     except InputError:
         return None
@@ -156,7 +156,7 @@ def _freshness_check(home: Home) -> dg.AssetChecksDefinition:
     @dg.asset_check(asset="raw_files")
     def data_are_fresh(context: dg.AssetCheckExecutionContext) -> dg.AssetCheckResult:
         """The latest CPI is recent. Dagster's own freshness looks at the last run, which says nothing of that."""
-        latest, settings = _latest_months(home), home.settings(home.last_launch() or Launch())
+        latest, settings = _latest_months(home), home.settings(home.production())
         if latest is None or latest[2] or settings.sample.last_month is not None:
             return dg.AssetCheckResult(passed=True, description="There are no live data here to go stale.")
         age = alerts.data_age(latest[0], dt.date.today())

@@ -17,6 +17,14 @@ from inflation_assets.storage.home import Home, Launch
 from inflation_assets.storage.store import Store
 
 
+def read_raw(
+    home: Home, launch: Launch, reporter: Reporter, hashes: FileHashes | None = None, compute: Compute | None = None
+) -> RawData:
+    settings, folder, hashes = home.settings(launch), home.raw(launch), hashes or FileHashes(home.cache / "hashes.json")
+    sources = take_inventory(folder, settings.inputs, home.cache, hashes, compute or Compute(), reporter)
+    return RawData(sources, folder, settings, launch)
+
+
 def read_warehouse(home: Home, launch: Launch, reporter: Reporter, **compute: object) -> Warehouse:
     """It writes to nothing but the cache of raw files. `compute` overrides that section of the settings."""
     settings, hashes = home.settings(launch), FileHashes(home.cache / "hashes.json")
@@ -25,9 +33,7 @@ def read_warehouse(home: Home, launch: Launch, reporter: Reporter, **compute: ob
         Workers(Compute(chosen.workers, chosen.scheduler), reporter),
         Store(home.warehouse(launch.profile), hashes),
     )
-    folder = home.raw(launch)
-    sources = take_inventory(folder, settings.inputs, home.cache, hashes, workers.compute, reporter)
-    raw = RawData(sources, folder, settings, launch)
+    raw = read_raw(home, launch, reporter, hashes, workers.compute)
     found = {
         "found_experts": raw.found_experts,
         "is_simulated": raw.is_simulated,

@@ -48,10 +48,11 @@ class Builder:
         self._home, self._compute, self._reporter, self._stack = home, compute, reporter, stack
         self._warehouse = UPDATING.get(None)
 
-    def warehouse(self, **changes: object) -> Warehouse:
-        """As last run. It is opened by the first step, so that bad input is that step's error."""
+    def warehouse(self, *, is_production: bool = False, **changes: object) -> Warehouse:
+        """By default as last run. It is opened by the first step, so that bad input is that step's error."""
         if self._warehouse is None:
-            launch = (self._home.last_launch() or Launch()).model_copy(update=changes)
+            launch = self._home.production() if is_production else self._home.last_launch() or Launch()
+            launch = launch.model_copy(update=changes)
             opened = open_warehouse(self._home, launch, self._reporter, **self._compute.model_dump())
             self._warehouse = self._stack.enter_context(opened)
         return self._warehouse
@@ -107,6 +108,7 @@ def _metadata(
         "dagster/row_count": sum(facts.get("rows", 0) for facts in table.facts.values()),
         "data": "simulated" if recipe.launch.is_simulated else "real",
         "profile": recipe.launch.profile,
+        **({"experiment": recipe.launch.experiment} if recipe.launch.experiment else {}),
         "built in this run": len(built),
         "already current": len(released) - len(built),
     }

@@ -43,8 +43,8 @@ def sensors(home: Home, jobs: Mapping[str, Any]) -> list[dg.SensorDefinition]:
         description="Starts an update when raw files, settings or a study's results change. It downloads nothing.",
     )
     def raw_files_changed(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        launch = home.last_launch()
-        if launch is None:
+        last, launch = home.last_launch(), home.production()
+        if last is None:
             return dg.SkipReason("Nothing has been run in this home yet. Launch the update job to start.")
         state, changed_at = raw_state(home, launch)
         waiting = dg.RunsFilter(job_name="update", statuses=[_Status.QUEUED, *UNFINISHED])
@@ -55,6 +55,8 @@ def sensors(home: Home, jobs: Mapping[str, Any]) -> list[dg.SensorDefinition]:
         if state == context.cursor:
             return dg.SkipReason("No raw file has changed.")
         context.update_cursor(state)
+        if last.experiment and not _has_news(home, changed_at):
+            return dg.SkipReason("There is nothing new to publish, so the experiment's tables stay.")
         if not any(_out_of_date(home, launch, context.instance).values()):
             return dg.SkipReason("Everything is up to date.")
         return dg.RunRequest(job_name="update", tags={"profile": launch.profile})
@@ -117,12 +119,25 @@ def sensors(home: Home, jobs: Mapping[str, Any]) -> list[dg.SensorDefinition]:
         if STAGE_TAG not in run.tags and run.tags.get("dagster/will_retry") != "true":
             errors = [event.step_failure_data.error for event in context.get_step_failure_events()]
             cause = " ".join(_cause(error) for error in errors if error) or context.failure_event.message
-            settings = home.settings(home.last_launch() or Launch()).alerts
+            settings = home.settings(home.production()).alerts
             alerts.send(
                 settings, "failure", f"The job {run.job_name} failed. {cause}", context.log.warning, run_id=run.run_id
             )
 
     return [raw_files_changed, mark_out_of_date, resume_stopped_runs, refresh_studies, alert_on_failure]
+
+
+def _has_news(home: Home, changed_at: float) -> bool:
+    """After an experiment, the catalogue is never production's. That alone is no reason to replace it."""
+    if changed_at > home.last_launched_at():
+        return True
+    if (launch := home.last_production()) is None:
+        return False
+    try:
+        with home.locked(lambda _: None):
+            return bool(read_warehouse(home, launch, Reporter(lambda _: None)).stale("first_forecasts"))
+    except InputError:
+        return True
 
 
 def _is_ours(run: dg.DagsterRun) -> bool:

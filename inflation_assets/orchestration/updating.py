@@ -71,7 +71,7 @@ def update(
             own = [name for name in names if job_of(warehouse.assets[name]) == job]
             if due := {name: partitions for name in own if (partitions := recorded.due(name))}:
                 _run(warehouse, *opened(), job, due, caller)
-    if "report" in names and recipe.settings.alerts.webhook:
+    if "report" in names and recipe.settings.alerts.webhook and not recipe.launch.experiment:
         outlook, memo = (
             warehouse.table("outlook").at(recipe.last_month).frame(),
             warehouse.store.folder / "alerted.json",

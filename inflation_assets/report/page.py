@@ -52,6 +52,7 @@ def render(catalogue: Path, charts: Path, map_calls: Map) -> str:
         path = outlook.latest_outlook(query)
         return environment.get_template("report.html").render(
             about=about,
+            published=_last_published(query),
             latest=query("FROM inflation ORDER BY month DESC LIMIT 1").iloc[0],
             path=path,
             next_release=path.iloc[0] if len(path) and path.horizon.iloc[0] == 1 else None,
@@ -76,6 +77,10 @@ def headline(catalogue: Path) -> str:
     with reading(catalogue) as (query, about):
         fan = outlook.fan_chart(query, about, height=2.5)
         source = f"{'Simulated' if about.is_simulated else 'UK'} CPI to {about.latest_month:%B %Y}"
+        if isinstance(about.experiment, str):
+            source = f"An experiment, not published. {source}"
+        elif (published := _last_published(query)) and pd.notna(published.withdrawn_on):
+            source = f"Withdrawn. {source}"
         text = f"**{source}.** {fan.reading} [The whole path](/assets/report)"
         return (
             f"{text}\n\n![fan chart](data:image/png;base64,{base64.b64encode(fan.image('png', 96)).decode()})"
@@ -91,6 +96,10 @@ def at_a_glance(catalogue: Path) -> tuple[pd.DataFrame, dict[str, bytes]]:
         plots = {"what changed": changed.image("png", 96)} if changed.figure else {}
     shown = path[["monthly_rate", "annual_rate", "annual_low_80", "annual_high_80"]].round(2)
     return shown.set_index(path.target_month.dt.strftime("%Y-%m")).reset_index(), plots
+
+
+def _last_published(query: Query) -> Any:
+    return next(query("FROM published_outlooks ORDER BY outlook_id DESC LIMIT 1").itertuples(), None)
 
 
 def _sections(query: Query, about: Any, kept: Mapping[Draw, dict[str, Drawn]]) -> dict[str, list[Chart]]:

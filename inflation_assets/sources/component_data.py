@@ -11,9 +11,8 @@ import pyarrow.compute as pc
 from inflation_assets.basics import months
 from inflation_assets.basics.errors import InputError
 from inflation_assets.sources.cpi_classes import CLASS_CODES, HEADLINE, NAMES
-from inflation_assets.sources.inventory import Source, of_kind, stacked
+from inflation_assets.sources.inventory import Source, of_kind, stacked, traced
 from inflation_assets.sources.kinds import SCHEMAS, Kind
-from inflation_assets.sources.layouts.pump import LARGEST_JUMP, jumps
 from inflation_assets.sources.layouts.series import REFERENCE_TABLES
 from inflation_assets.sources.merging import by_standing, settle
 from inflation_assets.sources.reading import read_file
@@ -32,25 +31,24 @@ ANNOUNCED = [
     "pass_through",
     "basis",
     "effect",
-    "source",
 ]
 
 
 def class_indices(sources: Sequence[Source]) -> pd.DataFrame:
-    """month, class_code, name, cpi_index, decimals and is_class, for the classes and the reported aggregates."""
+    """month, class_code, name, cpi_index, decimals, is_class and file, for the classes and the reported aggregates."""
     ranked = _editions(sources, Kind.CLASS_INDICES)
-    rows = stacked([source.rows() for source in ranked], SCHEMAS[Kind.CLASS_INDICES])
+    rows = traced(ranked, Kind.CLASS_INDICES)
     won = rows.drop_duplicates(["month", "class_code"], keep="last")
     _check_base(rows[rows.source.isin(won.source.unique()) & (rows.class_code == HEADLINE)], ranked)
     won = won.assign(name=won.class_code.map(NAMES).astype("str"), is_class=won.class_code.isin(CLASS_CODES))
-    columns = ["month", "class_code", "name", "cpi_index", "decimals", "is_class"]
+    columns = ["month", "class_code", "name", "cpi_index", "decimals", "is_class", "file"]
     return won[columns].sort_values(["month", "class_code"], ignore_index=True)
 
 
 def class_weights(sources: Sequence[Source]) -> pd.DataFrame:
     """month, class_code and weight, in parts per 1,000. A month whose own set is not on file has no rows."""
     ranked = _editions(sources, Kind.CLASS_WEIGHTS)
-    rows = stacked([source.rows() for source in ranked], SCHEMAS[Kind.CLASS_WEIGHTS])
+    rows = traced(ranked, Kind.CLASS_WEIGHTS)
     # A set is taken whole, because a mixture of two would not add up.
     rows = rows[rows.source == rows.groupby("month").source.transform("max")]
     totals = rows.groupby(["month", "source"], as_index=False).weight.sum()
@@ -60,32 +58,23 @@ def class_weights(sources: Sequence[Source]) -> pd.DataFrame:
             f"{months.label(bad.month)}, not {BASKET}. A class is missing from it, or the ONS has added one."
         )
     _check_cover(rows, _editions(sources, Kind.CLASS_INDICES))
-    return rows.drop(columns="source").sort_values(["month", "class_code"], ignore_index=True)
+    return rows[["month", "class_code", "weight", "file"]].sort_values(["month", "class_code"], ignore_index=True)
 
 
 def pump_prices(sources: Sequence[Source]) -> pd.DataFrame:
     """day, petrol and diesel, in pence a litre."""
     some = of_kind(sources, Kind.PUMP_PRICES)
     ranked = by_standing(some, [pc.max(source.rows()["day"]).as_py() for source in some])
-    rows = stacked([source.rows() for source in ranked], SCHEMAS[Kind.PUMP_PRICES])
-    rows = rows.drop_duplicates("day", keep="last").sort_values("day", ignore_index=True)
-    for jump in jumps(rows).head(1).itertuples():
-        raise InputError(
-            f"{ranked[jump.source].name}: a pump price on {jump.day} is more than {LARGEST_JUMP:.0%} from "
-            f"the one before, in {ranked[rows.source[jump.Index - 1]].name}. Check both for a slip."
-        )
-    return rows.drop(columns="source")
+    return traced(ranked, Kind.PUMP_PRICES).drop_duplicates("day", keep="last").sort_values("day", ignore_index=True)
 
 
 def consensus(sources: Sequence[Source]) -> pd.DataFrame:
     """measure, month, consensus and actual, as 12-month rates."""
     some = of_kind(sources, Kind.CONSENSUS)
-    rows = stacked([source.rows() for source in some], SCHEMAS[Kind.CONSENSUS])
+    rows = traced(some, Kind.CONSENSUS)
     key = ["measure", "month"]
-    polled, actual = (
-        settle(rows.dropna(subset=name), some, key, name)[[*key, name]] for name in ("consensus", "actual")
-    )
-    return polled.merge(actual, on=key, how="left")
+    polled, actual = (settle(rows.dropna(subset=name), some, key, name) for name in ("consensus", "actual"))
+    return polled.drop(columns="actual").merge(actual[[*key, "actual"]], on=key, how="left")
 
 
 def release_dates(sources: Sequence[Source]) -> pd.DataFrame:
@@ -93,23 +82,26 @@ def release_dates(sources: Sequence[Source]) -> pd.DataFrame:
     frames: list[pd.DataFrame] = []
     for kind in (Kind.RELEASE_DATES, Kind.CONSENSUS):
         some = of_kind(sources, kind)
-        rows = stacked([source.rows() for source in some], SCHEMAS[kind]).dropna(subset="release_date")
+        rows = traced(some, kind).dropna(subset="release_date")
         rows = rows[~rows.month.isin(frames[0].month)] if frames else rows
-        frames.append(settle(rows, some, ["month"], "release_date")[["month", "release_date"]])
+        frames.append(settle(rows, some, ["month"], "release_date")[["month", "release_date", "file"]])
     return pd.concat(frames).rename(columns={"release_date": "day"}).sort_values("month", ignore_index=True)
 
 
 def announcements(sources: Sequence[Source], with_shipped: bool) -> pd.DataFrame:
-    """The columns of ANNOUNCED, then file and is_shipped. A day's rows keep the order of their files."""
-    own = of_kind(sources, Kind.ANNOUNCEMENTS)
+    """A day's rows keep the order of their files."""
     shipped = _shipped_calendar() if with_shipped else SCHEMAS[Kind.ANNOUNCEMENTS].empty_table()
-    tables = [shipped, *(source.rows() for source in own)]
-    names = [SHIPPED_CALENDAR, *(f"{source.path.name}{source.part.member}" for source in own)]
-    positions = pd.RangeIndex(len(tables)).repeat([len(table) for table in tables])
-    rows = to_frame(pa.concat_tables(tables))[ANNOUNCED]
-    rows = rows.assign(file=pd.array(names, dtype="str")[positions], is_shipped=positions == 0)
+    some = of_kind(sources, Kind.ANNOUNCEMENTS)
+    # Here `source` is a column of the file, and not its position.
+    cited = [text for source in some for text in source.rows()["source"].to_pylist()]
+    own = traced(some, Kind.ANNOUNCEMENTS).assign(source=pd.array(cited, dtype="str"))
+    rows = pd.concat([to_frame(shipped).assign(is_shipped=True), own.assign(is_shipped=False)], ignore_index=True)
     # A copy of a shipped row stays shipped, or ready-made forecasts would have it added to them.
     return rows.drop_duplicates(ANNOUNCED).sort_values("known_day", kind="stable", ignore_index=True)
+
+
+def shipped_calendar_bytes() -> bytes:
+    return (files(__package__) / SHIPPED_CALENDAR).read_bytes()
 
 
 @cache

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatch
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -16,7 +17,7 @@ from inflation_assets.runtime.progress import Reporter
 from inflation_assets.settings.sections import Inputs
 from inflation_assets.sources import parsed
 from inflation_assets.sources.formats.archives import is_documentation
-from inflation_assets.sources.kinds import SCHEMAS, Kind
+from inflation_assets.sources.kinds import ROW, SCHEMAS, Kind
 from inflation_assets.sources.ledger import Download, Ledger
 from inflation_assets.storage.hashing import FileHashes
 from inflation_assets.storage.home import Home, Launch
@@ -39,16 +40,17 @@ class Source:
     def name(self) -> str:
         return f"{self.path}{self.part.member}"
 
-    def rows(self, month: str = parsed.ALL_MONTHS) -> pa.Table:
+    def rows(self, month: str = parsed.ALL_MONTHS, *, with_rows: bool = False) -> pa.Table:
         tables = [read_parquet(self.folder / name) for name in self.part.files.get(month, ())]
         schema = SCHEMAS[Kind(self.part.kind)]
+        schema = _numbered(schema) if with_rows else schema
         return conform(pa.concat_tables(tables), schema) if tables else schema.empty_table()
 
     def coverage(self) -> pa.Table:
         return read_parquet(self.folder / str(self.part.coverage))
 
 
-def raw_paths(raw: Path, extra: Sequence[str] = ()) -> list[Path]:
+def raw_paths(raw: Path, extra: Sequence[str] = (), *, with_documents: bool = False) -> list[Path]:
     if not raw.is_dir():
         raise InputError(f"{raw}: there is no such raw folder. Run `inflation-assets fetch`, or give --raw FOLDER.")
 
@@ -57,12 +59,13 @@ def raw_paths(raw: Path, extra: Sequence[str] = ()) -> list[Path]:
 
     walk = os.walk(raw, onerror=refuse, followlinks=True)
     paths = sorted(Path(folder, name) for folder, _, names in walk for name in names)
-    paths = [path for path in paths if not is_documentation(path.relative_to(raw).as_posix())]
+    is_passed_over = _is_hidden if with_documents else is_documentation
+    paths = [path for path in paths if not is_passed_over(path.relative_to(raw).as_posix())]
     paths += [Path(name).expanduser() for name in extra]
     for path in paths:
         if not path.is_file() or not os.access(path, os.R_OK):
             raise InputError(f"{path}: it is missing, or is not a file that can be read.")
-    return paths
+    return list(dict.fromkeys(paths))
 
 
 def take_inventory(
@@ -77,11 +80,26 @@ def take_inventory(
     parts.update(reporter.track(read, "Reading raw files", len(unread)))
 
     downloads = Ledger(raw).by_content()
-    return [
-        Source(path, sha256, part, folders[sha256], downloads.get(sha256), _is_preferred(path, inputs.prefer))
-        for path, sha256 in contents.items()
-        for part in parts[sha256] or ()
-    ]
+    preferred = {sha256 for path, sha256 in contents.items() if matches(path, inputs.prefer)}
+    # A copy usually has the longer name.
+    originals = {contents[path]: path for path in sorted(contents, key=lambda path: len(path.name), reverse=True)}
+    sources = []
+    for path in raw_paths(raw, inputs.extra, with_documents=True):
+        if (sha256 := contents.get(path)) is None:
+            sources.append(Source(path, "", _stray("a document, passed over"), cache, None, False))
+            continue
+        is_copy = originals[sha256] != path
+        for part in [_stray(f"the same content as {originals[sha256]}")] if is_copy else parts[sha256] or ():
+            sources.append(Source(path, sha256, part, folders[sha256], downloads.get(sha256), sha256 in preferred))
+    return sources
+
+
+def _stray(what: str) -> parsed.Part:
+    return parsed.Part(Kind.STRAY.value, what, "", 0, [], False, {}, None)
+
+
+def _is_hidden(name: str) -> bool:
+    return any(part.lower().startswith((".", "~$", "__macosx")) for part in name.split("/"))
 
 
 def unread_bytes(raw: Path, inputs: Inputs, cache: Path) -> int:
@@ -118,5 +136,20 @@ def stacked(tables: Sequence[pa.Table], schema: pa.Schema) -> pd.DataFrame:
     return frame.assign(source=pd.RangeIndex(len(tables)).repeat([len(table) for table in tables]))
 
 
-def _is_preferred(path: Path, patterns: Sequence[str]) -> bool:
+def traced(sources: Sequence[Source], kind: Kind) -> pd.DataFrame:
+    """Their rows, stacked, each with the `path`, `file` and `row` that it came from."""
+    return placed(stacked([source.rows(with_rows=True) for source in sources], _numbered(SCHEMAS[kind])), sources)
+
+
+def placed(rows: pd.DataFrame, sources: Sequence[Source]) -> pd.DataFrame:
+    paths, names = (np.array([getattr(source, field) for source in sources], object) for field in ("path", "name"))
+    at = rows.source.to_numpy()
+    return rows.assign(path=paths[at], file=pd.Series(names[at], rows.index, object))
+
+
+def _numbered(schema: pa.Schema) -> pa.Schema:
+    return schema.append(pa.field(ROW, pa.int64()))
+
+
+def matches(path: Path, patterns: Sequence[str]) -> bool:
     return any(fnmatch(path.as_posix(), pattern) or fnmatch(path.as_posix(), f"*/{pattern}") for pattern in patterns)

@@ -11,13 +11,15 @@ from inflation_assets.basics import months
 from inflation_assets.basics.digests import digest
 from inflation_assets.basics.errors import InputError
 from inflation_assets.basics.months import Month
-from inflation_assets.sources.inventory import Source, of_kind, stacked
+from inflation_assets.sources.inventory import Source, of_kind, placed, stacked, traced
 from inflation_assets.sources.kinds import SCHEMAS, Kind
 from inflation_assets.sources.layouts.microdata import LONG_RUN_QUOTES
-from inflation_assets.storage.tables import to_frame
+from inflation_assets.storage.tables import MONTH, NUMBER, TEXT, columns
 from inflation_assets.storage.views import Table
 
-_COVERAGE = pa.schema({"month": pa.date32(), "item_id": pa.string(), "segment_id": pa.string(), "checksum": pa.int64()})
+_COVERAGE = columns(
+    month=MONTH, item_id=TEXT, segment_id=TEXT, checksum=pa.int64(), row=pa.int64(), level=NUMBER, weight=NUMBER
+)
 
 
 def settle(
@@ -84,7 +86,7 @@ class ByItem:
         self._kind = kind
         self._sources = of_kind(sources, kind)
         covered = stacked([source.coverage().cast(_COVERAGE) for source in self._sources], _COVERAGE)
-        self.coverage = settle(covered, self._sources, ["month", "item_id"], "checksum")
+        self.coverage = placed(settle(covered, self._sources, ["month", "item_id"], "checksum"), self._sources)
         self.months: dict[Month, pd.DataFrame] = {int(month): rows for month, rows in self.coverage.groupby("month")}
 
     def table(self) -> Table:
@@ -106,10 +108,4 @@ class ByItem:
 def merged(sources: Sequence[Source], kind: Kind, key: list[str], value: str) -> pd.DataFrame:
     """All the rows of a small kind."""
     some = of_kind(sources, kind)
-    return settle(stacked([source.rows() for source in some], SCHEMAS[kind]), some, key, value)
-
-
-def union(sources: Sequence[Source], kind: Kind) -> pd.DataFrame:
-    tables = [source.rows() for source in of_kind(sources, kind)]
-    rows = to_frame(pa.concat_tables(tables or [SCHEMAS[kind].empty_table()]))
-    return rows.drop_duplicates().sort_values(SCHEMAS[kind].names, ignore_index=True)
+    return settle(traced(some, kind), some, key, value)

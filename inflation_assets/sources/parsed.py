@@ -3,7 +3,7 @@
 import shutil
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +11,13 @@ import pyarrow as pa
 
 from inflation_assets.basics import months
 from inflation_assets.panel.sql import query
-from inflation_assets.sources.kinds import SCHEMAS, Kind, Reading
+from inflation_assets.sources.kinds import ROW, SCHEMAS, Kind, Reading, numbered
 from inflation_assets.sources.reading import read_file
 from inflation_assets.storage.files import read_json, write_json
 from inflation_assets.storage.hashing import FileHashes
 from inflation_assets.storage.store import is_intact, write_parquet
 
-READER_VERSION = 2
+READER_VERSION = 3
 BUFFER_ROWS = 1_500_000
 BY_ITEM = (Kind.QUOTES, Kind.ITEM_INDICES)
 ALL_MONTHS = "all"
@@ -34,7 +34,8 @@ class Part:
     notes: list[str]
     is_simulated: bool
     files: dict[str, list[str]]  # Quotes by month, so that one month can be read alone; other kinds whole.
-    coverage: str | None  # Each month and item, with a sum of row hashes that ignores their order.
+    coverage: str | None  # Each month and item: its first row, mean level, and a hash that ignores the rows' order.
+    warnings: list[str] = field(default_factory=list)
 
 
 def cache_folder(cache: Path, sha256: str) -> Path:
@@ -52,7 +53,7 @@ def stored_parts(folder: Path, hashes: FileHashes) -> list[Part] | None:
 def parse(path: Path, folder: Path) -> list[Part]:
     shutil.rmtree(folder, ignore_errors=True)
     try:
-        parts = [_store(reading, path, folder) for reading in read_file(path)]
+        parts = [_store(reading, path, folder) for reading in read_file(path, with_rows=True)]
         write_json(folder / "parts.json", [asdict(part) for part in parts])
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)
@@ -66,17 +67,16 @@ def _store(reading: Reading, path: Path, folder: Path) -> Part:
         rows += len(table)
         if reading.kind in BY_ITEM:
             sums.append(_coverage(table))
-        for month, some in _by_month(table) if reading.kind == Kind.QUOTES else [(ALL_MONTHS, table)]:
+        for month, some in _by_month(table.drop_columns(ROW)) if reading.kind == Kind.QUOTES else [(ALL_MONTHS, table)]:
             files[month].append(write_parquet(folder, some).name)
     coverage = write_parquet(folder, _total(sums)).name if sums else None
     member = reading.name.removeprefix(str(path))
-    return Part(
-        reading.kind.value, reading.layout, member, rows, reading.notes, reading.is_simulated, dict(files), coverage
-    )
+    said = reading.kind.value, reading.layout, member, rows, reading.notes, reading.is_simulated
+    return Part(*said, dict(files), coverage, reading.warnings)
 
 
 def _buffered(reading: Reading) -> Iterator[pa.Table]:
-    held = SCHEMAS[reading.kind].empty_table()
+    held = numbered(SCHEMAS[reading.kind].empty_table(), [])
     for batch in reading.batches:
         held = pa.concat_tables([held, batch])
         if len(held) >= BUFFER_ROWS:
@@ -97,17 +97,23 @@ def _by_month(table: pa.Table) -> Iterator[tuple[str, pa.Table]]:
 
 
 def _coverage(table: pa.Table) -> pa.Table:
-    segment = "min(segment_id)" if "segment_id" in table.column_names else "NULL::VARCHAR"
-    row = ", ".join(name for name in table.column_names if name != "description")
+    is_quotes = "segment_id" in table.column_names
+    segment = "min(segment_id)" if is_quotes else "NULL::VARCHAR"
+    level, weight = ("price", "NULL::DOUBLE") if is_quotes else ("cpi_index", "max(nullif(cpi_weight, 0))")
+    values = ", ".join(name for name in table.column_names if name not in ("description", ROW))
     # The outer hash mixes the row's, so that two rows cannot swap a value unseen.
     sql = f"""
-        SELECT month, item_id, {segment} AS segment_id, (sum(hash(hash({row}))) % (1::BIGINT << 52))::BIGINT AS checksum
+        SELECT month, item_id, {segment} AS segment_id,
+            (sum(hash(hash({values}))) % (1::BIGINT << 52))::BIGINT AS checksum, min("row") AS "row",
+            sum(ln(CASE WHEN {level} > 0 THEN {level} END)) AS logs, count(*) FILTER ({level} > 0) AS counted,
+            {weight} AS weight
         FROM rows GROUP BY ALL"""
     return query(sql, rows=table)
 
 
 def _total(sums: list[pa.Table]) -> pa.Table:
     sql = """
-        SELECT month, item_id, min(segment_id) AS segment_id, (sum(checksum) % (1::BIGINT << 52))::BIGINT AS checksum
+        SELECT month, item_id, min(segment_id) AS segment_id, (sum(checksum) % (1::BIGINT << 52))::BIGINT AS checksum,
+            min("row") AS "row", exp(sum(logs) / sum(counted)) AS level, max(weight) AS weight
         FROM sums GROUP BY ALL"""
-    return sums[0] if len(sums) == 1 else query(sql, sums=pa.concat_tables(sums))
+    return query(sql, sums=pa.concat_tables(sums))

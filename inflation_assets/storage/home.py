@@ -11,6 +11,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 from pydantic import BaseModel, ValidationError
 
+from inflation_assets.basics import months
 from inflation_assets.basics.errors import InputError
 from inflation_assets.experts.learners import check_experts
 from inflation_assets.settings import profiles
@@ -20,10 +21,11 @@ from inflation_assets.storage.files import write_json
 HOME_VARIABLE = "INFLATION_ASSETS_HOME"
 DEFAULT_HOME = Path("data")
 DEMO_HOME = DEFAULT_HOME / "demo"
+PRODUCTION_LAYERS = ("--extra", "--workers", "--scheduler")
 
 
 class Launch(BaseModel, frozen=True):
-    """What `run` was asked for. The other commands, the UI and the sensor follow the last one."""
+    """What `run` was asked for. The other commands and the UI follow the last one, and updates the production one."""
 
     profile: str = "standard"
     raw: str | None = None  # None is the home's own raw folder, so that a home can be moved.
@@ -37,6 +39,22 @@ class Launch(BaseModel, frozen=True):
     is_simulated: bool | None = None
     has_classes: bool | None = None
     last_month: int | None = None  # The latest origin, as of the last run.
+
+    @property
+    def experiment(self) -> str | None:
+        """The options that set this run apart from the production recipe, if any do."""
+        options = {
+            "--experts": self.experts and ",".join(self.experts),
+            "--horizons": self.horizons and ",".join(map(str, self.horizons)),
+            "--through": self.through and months.label(self.through),
+            "--as-of": self.as_of,
+            "--config": " ".join(Path(name).name for name, _ in self.layers if name not in PRODUCTION_LAYERS),
+        }
+        return " ".join(f"{option} {value}" for option, value in options.items() if value) or None
+
+    def as_production(self) -> "Launch":
+        layers = tuple(layer for layer in self.layers if layer[0] in PRODUCTION_LAYERS)
+        return self.model_copy(update=dict.fromkeys(("experts", "horizons", "through", "as_of")) | {"layers": layers})
 
 
 @dataclass(frozen=True)
@@ -84,8 +102,25 @@ class Home:
     def headline(self, profile: str) -> Path:
         return self.warehouse(profile) / "headline.md"
 
+    def published(self, profile: str) -> Path:
+        return self.warehouse(profile) / "published_outlooks" / "record.jsonl"
+
     def last_launch(self) -> Launch | None:
-        path = self.folder / "active.json"
+        return self._launch(self.folder / "active.json")
+
+    def last_launched_at(self) -> float:
+        return (self.folder / "active.json").stat().st_mtime
+
+    def last_production(self) -> Launch | None:
+        """The last run that was no experiment."""
+        last = self.last_launch()
+        return last if last and not last.experiment else self._launch(self.folder / "production.json")
+
+    def production(self) -> Launch:
+        """What an update builds. If only experiments have been run, it is the last without its options."""
+        return self.last_production() or (self.last_launch() or Launch()).as_production()
+
+    def _launch(self, path: Path) -> Launch | None:
         try:
             return Launch.model_validate_json(path.read_bytes())
         except FileNotFoundError:
@@ -94,6 +129,8 @@ class Home:
             raise InputError(f"{path}: it is damaged. Delete it, and give `run` its options again.") from None
 
     def record(self, launch: Launch) -> None:
+        if launch.experiment and (production := self.last_production()):
+            write_json(self.folder / "production.json", production.model_dump(mode="json"))
         write_json(self.folder / "active.json", launch.model_dump(mode="json"))
 
     def settings(self, launch: Launch) -> Settings:

@@ -62,7 +62,7 @@ def test_an_expert_can_forecast_another_asset(home, monkeypatch):
     cache = expert_cache("twice", learner_of(usual.recipe, "seasonal"), True, target="doubled")
     names = [*usual.ancestors("inflation")]
     assets = for_home({"all": [*map(usual.assets.get, names), doubled, cache]}, usual.recipe)
-    warehouse = Warehouse(assets, usual.recipe, usual._raw, usual.store, usual.workers)
+    warehouse = Warehouse(assets, usual.recipe, usual.raw, usual.store, usual.workers)
     assert warehouse.parents["twice_cache"] == ["doubled"]
     for name in ("doubled", "twice_cache"):
         warehouse.build(name)

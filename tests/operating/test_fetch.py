@@ -53,7 +53,7 @@ def test_from_the_publishers_to_a_forecast(server, built, tmp_path):
 
     cli("fetch", "--home", tmp_path)
     warehouse = build(tmp_path)
-    assert set(warehouse._raw.macro.series) == {predictor.name for predictor in predictors() if predictor.provider}
+    assert set(warehouse.raw.macro.series) == {predictor.name for predictor in predictors() if predictor.provider}
     assert len(predictors()) == 36
     micro = "FROM forecasts WHERE model = 'micro'"
     assert sql(tmp_path, micro).equals(sql(built, micro))
@@ -73,7 +73,7 @@ def test_a_correction_is_downloaded_beside_the_original_and_wins(server, fetched
     server.publish("pricequotesmarch2021", "upload-pricequotes202103.csv", QUOTES.replace(b"1.5", b"2.5"))
     assert len(fetched().new) == 1
     assert len(saved_quotes(tmp_path)) == 2
-    assert set(read(tmp_path)._raw.quotes.rows(month("2021-03"))["price"].to_pylist()) == {2.5}
+    assert set(read(tmp_path).raw.quotes.rows(month("2021-03"))["price"].to_pylist()) == {2.5}
 
 
 @pytest.mark.parametrize("fault", [(500, b""), (503, b""), ERROR_PAGE, (200, QUOTES[:-8]), "silence"], ids=str)

@@ -11,6 +11,8 @@ from inflation_assets.sources import component_data
 from inflation_assets.sources.component_data import announcements, consensus, pump_prices, release_dates
 from inflation_assets.sources.predictors import TimeSeries
 from inflation_assets.sources.reading import read_file
+from inflation_assets.sources.sense.doubts import judged
+from inflation_assets.sources.sense.levels import of_pump_prices
 from inflation_assets.storage.store import read_parquet, write_parquet
 from inflation_assets.storage.tables import DAY, MONTH, columns, conform, to_frame, to_table
 from tests.reading.component_files import sources_of, workbook
@@ -47,7 +49,7 @@ def test_pump_files_merge_and_the_one_that_ends_later_wins(tmp_path):
         "c.csv": ",Pump price in pence/litre,,Duty rate,\nDate,ULSP,ULSD,ULSP,ULSD\n2024-01-08,138,148,53,53\n",
     }
     sources = sources_of(tmp_path, files)
-    assert pump_prices(sources).to_numpy().tolist() == [
+    assert pump_prices(sources)[["day", "petrol", "diesel"]].to_numpy().tolist() == [
         [day("2024-01-08"), 138, 148],
         [day("2024-01-15"), 140, 150],
         [day("2024-01-22"), 141, 151],
@@ -56,10 +58,17 @@ def test_pump_files_merge_and_the_one_that_ends_later_wins(tmp_path):
     assert TimeSeries(sources).macro_panel(Macro()).empty
 
 
-def test_a_jump_between_two_pump_files_is_refused(tmp_path):
-    files = {"a.csv": f"{PUMP}15/01/2024,140,150\n", "b.csv": f"{PUMP}22/01/2024,240,150\n"}
-    with pytest.raises(InputError, match=r"b\.csv: a pump price on 2024-01-22 .*a\.csv"):
-        pump_prices(sources_of(tmp_path, files))
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"a.csv": "15/01/2024,140,150", "b.csv": "22/01/2024,240,150"}, r"b\.csv, row 2: .* on 2024-01-22 .*a\.csv"),
+        ({"a.csv": "15/01/2024,140,150\n22/01/2024,140,105"}, r"a\.csv, row 3: a pump price .* more than 25%"),
+    ],
+)
+def test_a_jump_in_pump_prices_is_refused(tmp_path, files, message):
+    prices = pump_prices(sources_of(tmp_path, {name: f"{PUMP}{rows}\n" for name, rows in files.items()}))
+    with pytest.raises(InputError, match=message):
+        list(judged(of_pump_prices(prices), trust=[]))
 
 
 def test_consensus_files_merge_and_give_release_dates(tmp_path):
@@ -70,7 +79,7 @@ def test_consensus_files_merge_and_give_release_dates(tmp_path):
         "dates.csv": "month,release_date\n2024-01,2024-02-14\n",
     }
     sources = sources_of(tmp_path, files)
-    assert consensus(sources).fillna(-1).to_numpy().tolist() == [
+    assert consensus(sources)[["measure", "month", "consensus", "actual"]].fillna(-1).to_numpy().tolist() == [
         ["core", month("2024-01"), 5.2, -1],
         ["headline", month("2024-01"), 4.2, 4],
         ["headline", month("2024-03"), 3.1, -1],
@@ -147,7 +156,6 @@ def test_own_rows_join_the_shipped_calendar_in_order_and_once(tmp_path):
     ("content", "message"),
     [
         (f"{PUMP}15/01/2024,1.40,1.50", "row 2: the price of petrol looks like pounds"),
-        (f"{PUMP}15/01/2024,140,150\n22/01/2024,140,105", "row 3: a pump price is more than 25%"),
         (f"{PUMP}15/01/2024,140,", "row 2: column ULSD .* is empty"),
         (f"{PUMP}2024-01,140,150", "row 2: .* the day is needed"),
         ("measure,month,consensus\nrpi,2024-01,4", "row 2: .* neither headline nor core"),

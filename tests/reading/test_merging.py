@@ -25,7 +25,7 @@ def correct_one_item(home):
 
 
 def corrected_rows(home, settings=None):
-    prices = read(home, settings)._raw.quotes.rows(MARCH)["price"].to_pylist()
+    prices = read(home, settings).raw.quotes.rows(MARCH)["price"].to_pylist()
     assert len(prices) == 480
     return prices.count(777)
 
@@ -67,7 +67,7 @@ def test_a_users_series_replaces_the_download_and_daily_values_make_months(home)
     (home / "raw/oil.csv").write_text("observation_date,MCOILBRENTEU\n2021-03-01,999\n")
     (home / "raw/daily.csv").write_text("DATE,VIXCLS,IUDSOIA\n2021-03-01,10,1\n2021-03-31,20,2\n2021-04-01,30,3\n")
     record(home, "raw/oil.csv", "2021-04")
-    macro = read(home)._raw.macro.set_index(["series", "month"]).value
+    macro = read(home).raw.macro.set_index(["series", "month"]).value
     assert macro["OIL_PRICE", MARCH] < 999
     assert (macro["VIX"].to_dict(), macro["SONIA"].to_dict()) == ({MARCH: 20}, {MARCH: 1.5})
 

@@ -46,7 +46,7 @@ def test_the_component_files_change_neither_the_cpi_nor_the_panel(sources):
     before, after = TimeSeries(only(sources, "d7bt", "macro_panel")), TimeSeries(sources)
     pd.testing.assert_series_equal(before.cpi(), after.cpi())
     pd.testing.assert_frame_equal(before.macro_panel(Macro()), after.macro_panel(Macro()))
-    assert before.notes == after.notes
+    assert before.findings == after.findings
 
 
 def test_the_dated_files_are_read_whole(sources):

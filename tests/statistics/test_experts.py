@@ -64,7 +64,12 @@ def test_ridge_solves_the_normal_equations():
 def cell_at(features, origin, horizon, lags, baseline=None):
     """Rates and features equal to their month, so that a cell shows where its numbers came from."""
     names, training = tuple(f"{column:02d}/mean" for column in range(features.shape[1])), Training(lags=lags)
-    history = History(np.arange(200.0), Features.of(features.astype("f4"), names, np.arange(len(names))), 0, baseline)
+    history = History(
+        np.arange(200.0),
+        Features.of(features.astype("f4"), names, np.arange(len(names)), np.zeros(len(names), bool)),
+        0,
+        baseline,
+    )
     return build_cell(window_at(history, origin, horizon, training), origin, training)
 
 

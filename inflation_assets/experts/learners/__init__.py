@@ -41,7 +41,9 @@ def make_learner(expert: Expert, settings: Settings, search_path: Path | None = 
 def check_experts(settings: Settings) -> None:
     """Refuse an expert that does not suit its learner. For `profiles.resolve`, which names the file."""
     for name, expert in settings.experts.items():
-        _class_of(expert, f"experts.{name}")
+        # An expert from a user's file is switched off by its name alone.
+        if expert.enabled or expert.model_fields_set != {"enabled"}:
+            _class_of(expert, f"experts.{name}")
 
 
 def _class_of(expert: Expert, setting: str) -> type[Learner]:

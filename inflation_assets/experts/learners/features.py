@@ -4,11 +4,20 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from inflation_assets.basics.arrays import Floats
 from inflation_assets.basics.months import Month
-from inflation_assets.experts.design import Cell, Features, History, Window, build_cell, first_origin, window_at
+from inflation_assets.experts.design import (
+    Cell,
+    Features,
+    History,
+    Window,
+    build_cell,
+    first_origin,
+    has_gaps,
+    window_at,
+)
 from inflation_assets.experts.known import Known
 from inflation_assets.experts.learners.base import Fit, Learner, Recipe
 from inflation_assets.experts.learners.seasonal import SeasonalLearner
@@ -19,6 +28,8 @@ if TYPE_CHECKING:
 
 
 class FeatureLearner(Learner[History, Window], ABC):
+    blanks_gaps: ClassVar[bool] = True  # Unless it takes a missing value as the mean.
+
     features: tuple[str, ...]
     training: Training
     real_time: bool
@@ -85,10 +96,15 @@ class FeatureLearner(Learner[History, Window], ABC):
 
     def key_parts(self, view: Window) -> tuple[object, ...]:
         horizon, past, recent, *arrays = view
-        return horizon, self.options_digest, past.digests, recent.digests, *arrays
+        # Only the fits that blanking changes are marked, so that stored ones without gaps still serve.
+        blanked = ["gaps blanked"] * (self.blanks_gaps and has_gaps(view))
+        return horizon, self.options_digest, past.digests, recent.digests, *arrays, *blanked
+
+    def cell(self, view: Window, origin: Month) -> Cell | None:
+        return build_cell(view, origin, self.training, blanks_gaps=self.blanks_gaps)
 
     def fit(self, origin: Month, view: Window) -> Fit:
-        cell = build_cell(view, origin, self.training)
+        cell = self.cell(view, origin)
         if cell is None or (forecasts := self.forecasts(cell)) is None:
             return {view.horizon: None}
         return {view.horizon: cell.offset + forecasts}

@@ -16,6 +16,7 @@ from inflation_assets.settings.sections import Ridge
 class RidgeLearner(FeatureLearner):
     version = 1
     summary = "Ridge regressions of what the seasonal forecast misses on some of the {sources} features, averaged."
+    blanks_gaps = False
 
     ridge: Ridge
 

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from inflation_assets.basics.arrays import Floats
 from inflation_assets.basics.months import Month
-from inflation_assets.experts.design import Cell, Window, build_cell
+from inflation_assets.experts.design import Cell, Window
 from inflation_assets.experts.learners.base import Recipe
 from inflation_assets.experts.learners.features import FeatureLearner
 from inflation_assets.experts.trees.engines import Engine, boosted_forecasts
@@ -45,7 +45,7 @@ class TreeLearner(FeatureLearner):
 
     def audit(self, origin: Month, view: Window, draw: int) -> dict[int, float]:
         """Stock XGBoost's forecasts, by candidate, for one learning rate and the tree counts that it fits quickly."""
-        cell = build_cell(view, origin, self.training)
+        cell = self.cell(view, origin)
         assert cell is not None, "only fitted cells are audited"
         rate, most = draw % len(self.learning_rates), max(self.audit_trees, min(self.tree_counts))
         first = rate * len(self.tree_counts)
@@ -58,7 +58,7 @@ class TreeLearner(FeatureLearner):
         self, origin: Month, view: Window, chosen: Sequence[int], coalitions: Mapping[str, Sequence[str]]
     ) -> dict[str, float]:
         """Refit the deployed candidates on each subset of the features. A subset with no columns sleeps."""
-        cell = build_cell(view, origin, self.training)
+        cell = self.cell(view, origin)
         assert cell is not None, "only deployed cells are refitted"
         rate_of, count_of = np.divmod(chosen, len(self.tree_counts))
         rates, rate_at = np.unique(np.take(self.learning_rates, rate_of), return_inverse=True)

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -17,7 +16,6 @@ from inflation_assets.sources.layouts.repeats import once_each
 HEADER_WITHIN = 40
 FUELS = {"petrol": "ulsp", "diesel": "ulsd"}
 LOWEST, HIGHEST = 20, 600
-LARGEST_JUMP = 0.25  # The largest change in a week from 2003 to 2024 was 7%.
 
 
 def read_pump_prices(sheet: Sheet) -> Reading | None:
@@ -50,15 +48,9 @@ def _price_column(grid: Grid, fuel: str) -> int | None:
 
 def _checked(grid: Grid, when: int, columns: dict[str, int]) -> Iterator[pa.Table]:
     batches = list(_prices(grid, when, columns))
-    prices = pd.concat([table.to_pandas().assign(row=rows.numbers) for rows, table in batches])
-    if prices.empty:
+    if not any(len(table) for _, table in batches):
         raise InputError(f"{grid.sheet.name}: it has dates but no pump prices.")
     yield from once_each(grid, Kind.PUMP_PRICES, iter(batches), ["day"])
-    for jump in jumps(prices.sort_values("day")).head(1).itertuples():
-        raise InputError(
-            f"{grid.sheet.name}, row {jump.row}: a pump price is more than {LARGEST_JUMP:.0%} from the one before. "
-            "Check both for a slip."
-        )
 
 
 def _prices(grid: Grid, when: int, columns: dict[str, int]) -> Iterator[tuple[Rows, pa.Table]]:
@@ -74,9 +66,3 @@ def _prices(grid: Grid, when: int, columns: dict[str, int]) -> Iterator[tuple[Ro
             rows.check((pence > 0) & (pence < LOWEST / 2), f"the price of {fuel} looks like pounds. Give pence a litre")
             rows.check((pence < LOWEST) | (pence > HIGHEST), f"{fuel} is not from {LOWEST} to {HIGHEST} pence a litre")
         yield rows, tidy(Kind.PUMP_PRICES, day=rows.required(when, rows.day(when)), **prices)
-
-
-def jumps(prices: pd.DataFrame) -> pd.DataFrame:
-    """The rows, of prices in order of day, that are too far from the row before unless that was long ago."""
-    is_next = pd.to_datetime(prices.day).diff() <= pd.Timedelta(days=15)
-    return prices[is_next & (prices[list(FUELS)].pct_change().abs().max(axis=1) > LARGEST_JUMP)]
