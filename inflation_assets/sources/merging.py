@@ -18,8 +18,9 @@ from inflation_assets.storage.tables import MONTH, NUMBER, TEXT, columns
 from inflation_assets.storage.views import Table
 
 _COVERAGE = columns(
-    month=MONTH, item_id=TEXT, segment_id=TEXT, checksum=pa.int64(), row=pa.int64(), level=NUMBER, weight=NUMBER
-)
+    month=MONTH, item_id=TEXT, segment_id=TEXT, checksum=pa.int64(), row=pa.int64(), level=NUMBER, weight=NUMBER,
+    quotes=pa.int64(), repeats=pa.int64(),
+)  # fmt: skip
 
 
 def settle(

@@ -106,7 +106,7 @@ def _coverage(table: pa.Table) -> pa.Table:
         SELECT month, item_id, {segment} AS segment_id,
             (sum(hash(hash({values}))) % (1::BIGINT << 52))::BIGINT AS checksum, min("row") AS "row",
             sum(ln(CASE WHEN {level} > 0 THEN {level} END)) AS logs, count(*) FILTER ({level} > 0) AS counted,
-            {weight} AS weight
+            {weight} AS weight, count(*) AS quotes, count(*) - count(DISTINCT hash({values})) AS repeats
         FROM rows GROUP BY ALL"""
     return query(sql, rows=table)
 
@@ -114,6 +114,7 @@ def _coverage(table: pa.Table) -> pa.Table:
 def _total(sums: list[pa.Table]) -> pa.Table:
     sql = """
         SELECT month, item_id, min(segment_id) AS segment_id, (sum(checksum) % (1::BIGINT << 52))::BIGINT AS checksum,
-            min("row") AS "row", exp(sum(logs) / sum(counted)) AS level, max(weight) AS weight
+            min("row") AS "row", exp(sum(logs) / sum(counted)) AS level, max(weight) AS weight,
+            sum(quotes)::BIGINT AS quotes, sum(repeats)::BIGINT AS repeats
         FROM sums GROUP BY ALL"""
     return query(sql, sums=pa.concat_tables(sums))

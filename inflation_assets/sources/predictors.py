@@ -183,7 +183,7 @@ class TimeSeries:
         known = stated or next(iter(rows["transform"].dropna()), predictor and predictor.transform)
         code = int(known or DIFFERENCE)
         if levels.empty or (len(levels) > 2 and transform(levels, code, 0, apart).empty):
-            reason = f"its values give no {TRANSFORMS[code]} from one month or quarter to the next"
+            reason = f"its values give no {TRANSFORMS[code]} by month or quarter"
             self._pass_over(name, read, reason.replace("_", " "), is_warning=True)
             return None
         if known is None:

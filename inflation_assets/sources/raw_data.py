@@ -65,6 +65,7 @@ class RawData:
         first, last = settings.sample.history_start, _last_month(rows, settings, launch, released)
         self._doubt(levels.of_cpi(rows[rows.month.between(first, last)]))
         self._accounts.use(rows, "the CPI", rows.month.between(first, last))
+        self._cpi_rows = rows[rows.month.between(first, last)]
         self.cpi, self.last_month = rows.set_index("month").value.loc[first:last], last
         if len(self.cpi) < SHORTEST_HISTORY or last < settings.sample.first_target - 1:
             raise InputError(
@@ -106,6 +107,7 @@ class RawData:
         first, last = int(self.cpi.index[0]), self.last_month
         indices, weights = component_data.class_indices(recent), component_data.class_weights(recent)
         self.class_indices, self.class_weights = (rows[rows.month >= first] for rows in (indices, weights))
+        self._doubt(levels.of_bases(self._cpi_rows, self.class_indices))
         self.has_classes = bool(self.class_indices.is_class.any() and len(self.class_weights))
         # A newer workbook beside an older CPI would have us forecast a month that is already out.
         is_later = (indices.month > last) & (self._is_live and not launch.as_of)

@@ -43,10 +43,12 @@ def scramble_after_the_cut(raw):
 
             edit_csv(path, scramble)
     for name, later in (
-        ("cpi/d7bt.csv", r'^("(?:2021 NOV|2021 DEC|2022 \w+)",")1'),
-        ("macro/macro_panel.csv", r"^((?:2021-1[12]|2022-\d\d),)\d"),
+        ("cpi/d7bt.csv", r'^("(?:2021 NOV|2021 DEC|2022 \w+)",")([\d.]+)'),
+        ("macro/macro_panel.csv", r"^((?:2021-1[12]|2022-\d\d),)([\d.]+)"),
     ):
-        text, changes = re.subn(later, r"\g<1>2", (raw / name).read_text(), flags=re.MULTILINE)
+        text, changes = re.subn(
+            later, lambda found: f"{found[1]}{float(found[2]) + 1:.1f}", (raw / name).read_text(), flags=re.MULTILINE
+        )
         assert changes == 8
         (raw / name).write_text(text)
     (raw / "late_series.csv").write_text("month,AAA\n2021-11,1\n2021-12,3\n2022-01,2\n")
@@ -98,7 +100,7 @@ def test_a_new_month_builds_only_its_own_partitions(home):
 
 def test_a_revision_refits_only_what_can_see_it_and_the_first_forecast_is_kept(home):
     def revise(frame):
-        return frame.assign(PRICE=frame.PRICE * np.linspace(1, 1.5, len(frame)))
+        return frame.assign(PRICE=frame.PRICE * np.linspace(0.8, 1.2, len(frame)))
 
     first = sql(home, "FROM first_forecasts")
     edit_csv(home / "raw/quotes/upload-pricequotes202204.csv", revise)

@@ -60,7 +60,7 @@ def seen(raw):
         raw.forecasts, *raw.features.values(),
     ]  # fmt: skip
     kept = [table.drop(columns=["path", "file", "row", "source", "level"], errors="ignore") for table in tables]
-    return [sorted(table.astype(str).to_csv(index=False).splitlines()) for table in kept], raw.found_experts
+    return [pd.util.hash_pandas_object(table, index=False).sum() for table in kept], raw.found_experts
 
 
 def results(home):
@@ -72,24 +72,34 @@ def results(home):
     return np.concatenate([sql(home, query).to_numpy().ravel() for query in queries])
 
 
-def assert_same_or_told(clean, tmp_path, file, change):
-    (home := tmp_path / "home").mkdir()
-    for name in ("raw", "cache"):
-        shutil.copytree(clean / name, home / name)
-    shutil.copy(clean / "inflation.toml", home)
-    before = raw_data(home)
-    change(path := home / "raw" / file)
-    try:
-        after = raw_data(home)
-    except InputError as error:
-        assert path.stem in str(error)
-        return
-    warnings = set(said(after).splitlines()) - set(said(before).splitlines())
-    if any(path.stem in warning for warning in warnings) or seen(after) == seen(before):
-        return
-    copy_home(clean / "warehouse", home / "warehouse")
-    build(home, SETTINGS, experts=EXPERTS)
-    np.testing.assert_allclose(results(home), results(clean), atol=1e-5)
+@pytest.fixture(scope="module")
+def assert_same_or_told(clean, tmp_path_factory):
+    home, before = copy_home(clean, tmp_path_factory.mktemp("mishap") / "home"), raw_data(clean)
+    known, tables, expected = said(before).splitlines(), seen(before), results(clean)
+
+    def judge(path):
+        try:
+            after = raw_data(home)
+            warnings = set(said(after).splitlines()) - set(known)
+            if any(path.stem in warning for warning in warnings) or seen(after) == tables:
+                return
+        except InputError as error:
+            assert path.stem in str(error)
+            return
+        build(home, SETTINGS, experts=EXPERTS)
+        np.testing.assert_allclose(results(home), expected, atol=1e-5)
+
+    def check(file, change):
+        files = set((path := home / "raw" / file).parent.iterdir())
+        try:
+            change(path)
+            judge(path)
+        finally:
+            shutil.copy(clean / "raw" / file, path)
+            for added in set(path.parent.iterdir()) - files:
+                added.unlink()
+
+    return check
 
 
 def edit_rows(kind, change):
@@ -114,41 +124,40 @@ def scale(kind, factor, share):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_cut_inside_its_last_row(clean, tmp_path, kind):
+def test_cut_inside_its_last_row(assert_same_or_told, kind):
     def cut(path):
         text = path.read_text().rstrip()
         path.write_text(text[: -random.Random(kind).randint(1, min(8, len(text.splitlines()[-1]) - 1))])
 
-    assert_same_or_told(clean, tmp_path, KINDS[kind][0], cut)
+    assert_same_or_told(KINDS[kind][0], cut)
 
 
 @pytest.mark.parametrize("file", BINARY)
-def test_a_cut_or_copied_bulk_file(clean, tmp_path, file):
+def test_a_cut_or_copied_bulk_file(assert_same_or_told, file):
     def cut(path):
         path.write_bytes(path.read_bytes()[: int(path.stat().st_size * random.Random(file).uniform(0.3, 0.99))])
 
-    for at, change in enumerate((cut, lambda path: shutil.copy(path, path.with_name(f"Copy of {path.name}")))):
-        (folder := tmp_path / str(at)).mkdir()
-        assert_same_or_told(clean, folder, file, change)
+    assert_same_or_told(file, cut)
+    assert_same_or_told(file, lambda path: shutil.copy(path, path.with_name(f"Copy of {path.name}")))
 
 
 @pytest.mark.parametrize("is_whole", [True, False])
 @pytest.mark.parametrize("factor", [100, 0.01])
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if KINDS[kind][2]])
-def test_rescaled(clean, tmp_path, kind, factor, is_whole):
+def test_rescaled(assert_same_or_told, kind, factor, is_whole):
     share = 1 if is_whole else random.Random(f"{kind} {factor}").uniform(0.2, 0.6)
-    assert_same_or_told(clean, tmp_path, KINDS[kind][0], scale(kind, factor, share))
+    assert_same_or_told(KINDS[kind][0], scale(kind, factor, share))
 
 
 @pytest.mark.parametrize("kind", WITH_A_BASE)
-def test_rebased(clean, tmp_path, kind):
+def test_rebased(assert_same_or_told, kind):
     draw = random.Random(kind)
     share = 1 if kind in ("quotes", "item indices") else draw.uniform(0.1, 0.3)  # Their files are one month of many.
-    assert_same_or_told(clean, tmp_path, KINDS[kind][0], scale(kind, draw.uniform(0.5, 0.7), share))
+    assert_same_or_told(KINDS[kind][0], scale(kind, draw.uniform(0.5, 0.7), share))
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_duplicated_and_shuffled(clean, tmp_path, kind):
+def test_duplicated_and_shuffled(assert_same_or_told, kind):
     draw = random.Random(kind)
 
     def change(path):
@@ -157,9 +166,9 @@ def test_duplicated_and_shuffled(clean, tmp_path, kind):
         for one in (path, again):
             edit_rows(kind, lambda rows: draw.sample(rows, len(rows)))(one)
 
-    assert_same_or_told(clean, tmp_path, KINDS[kind][0], change)
+    assert_same_or_told(KINDS[kind][0], change)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_rows_repeated(clean, tmp_path, kind):
-    assert_same_or_told(clean, tmp_path, KINDS[kind][0], edit_rows(kind, lambda rows: rows * 2))
+def test_rows_repeated(assert_same_or_told, kind):
+    assert_same_or_told(KINDS[kind][0], edit_rows(kind, lambda rows: rows * 2))

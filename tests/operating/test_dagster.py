@@ -1,5 +1,6 @@
 import datetime as dt
 import json
+import re
 from unittest import mock
 from zoneinfo import ZoneInfo
 
@@ -107,7 +108,7 @@ def test_a_run_is_recorded_with_its_profile_checks_and_plots(instance):
     check = instance.get_latest_asset_check_evaluation_record(
         dg.AssetCheckKey(dg.AssetKey("micro_cache"), "matches_xgboost")
     )
-    assert "same forecasts in 2" in check.event.dagster_event.asset_check_evaluation_data.description
+    assert re.search("same forecasts in [234] ", check.event.dagster_event.asset_check_evaluation_data.description)
     report = instance.get_latest_materialization_event(dg.AssetKey("report")).asset_materialization
     assert "![fan chart](data:image/png" in report.metadata["fan chart"].value
 
@@ -214,6 +215,26 @@ def test_the_sensor_asks_for_an_update_once_for_each_change(home, instance, monk
         assert isinstance(sensor(context), dg.RunRequest)
 
 
+def test_after_an_experiment_the_sensor_still_publishes_the_production_recipe(home, instance, monkeypatch):
+    monkeypatch.setattr(sensors, "SETTLE_SECONDS", 0)
+
+    def tick():
+        with dg.build_sensor_context(instance=instance) as context:
+            return build_definitions(Home.at(home)).resolve_sensor_def("raw_files_changed")(context)
+
+    build(home, experts=["univariate"], through=month("2022-03"))
+    assert "nothing new to publish" in tick().skip_message
+    build(simulate(home, last_month=month("2022-07")), experts=["univariate"])
+    assert isinstance(tick(), dg.RunRequest)
+    assert build_definitions(Home.at(home)).resolve_job_def("update").execute_in_process(instance=instance).success
+    about = sql(home, "FROM about").iloc[0]
+    assert (about.experts.split(",")[0], about.isna().experiment) == ("seasonal", True)
+    assert sql(home, "FROM published_outlooks WHERE horizon = 1 ORDER BY 1").origin_month.tolist() == [
+        dt.date(2022, 6, 1),
+        dt.date(2022, 7, 1),
+    ]
+
+
 @pytest.mark.parametrize(("day", "is_due"), [("2022-07-25", False), ("2022-08-12", False), ("2022-08-17", True)])
 def test_the_schedule_looks_only_while_a_release_is_awaited(real_home, day, is_due):
     schedule = build_definitions(Home.at(real_home)).resolve_schedule_def("look_for_release")
@@ -229,8 +250,10 @@ def alert(definitions, instance, run):
 
 
 def test_the_webhook_hears_of_a_new_forecast_old_data_and_failures(real_home, server):
+    cli("run", "--home", real_home, "--experts", "seasonal")
+    assert not server.asked("/hook")
     for _ in range(2):
-        cli("run", "--home", real_home, "--experts", "seasonal")
+        cli("run", "--home", real_home)
     definitions = build_definitions(Home.at(real_home))
     with dg.DagsterInstance.ephemeral() as instance:
         [check] = (

@@ -100,6 +100,7 @@ def test_bulk_files_add_no_predictor_unless_it_is_named(tmp_path):
 def test_mm23_is_the_cpi_or_carries_it_on(tmp_path):
     assert len(TimeSeries(sources_of(tmp_path, {"mm23.csv.gz": mm23()})).cpi()) == 30
     cpi = TimeSeries(sources_of(tmp_path, {"cpi.csv": own_cpi("2018-04"), "mm23.csv.gz": mm23()})).cpi()
+    cpi = cpi.set_index("month").value
     assert cpi.index[0] == FIRST + 3
     assert cpi.tolist()[-3:] == [106.873, 107.1, 107.4]
     with pytest.raises(InputError, match=r"mm23.csv.gz cannot carry on the CPI of .*cpi.csv: they differ in 2018-04"):
@@ -129,4 +130,4 @@ def test_a_file_that_cannot_give_what_is_needed_says_so(tmp_path, message):
 
 def test_a_users_own_table_with_a_like_title_is_still_the_cpi(tmp_path):
     sources = sources_of(tmp_path, {"cpi.csv": "CPI to 3 dp\nmonth,D7BT\n2016-01,99.512\n2016-02,99.791\n"})
-    assert TimeSeries(sources).cpi().tolist() == [99.512, 99.791]
+    assert TimeSeries(sources).cpi().value.tolist() == [99.512, 99.791]

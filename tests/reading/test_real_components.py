@@ -44,7 +44,7 @@ def test_mm23_agrees_with_the_workbook(sources):
 
 def test_the_component_files_change_neither_the_cpi_nor_the_panel(sources):
     before, after = TimeSeries(only(sources, "d7bt", "macro_panel")), TimeSeries(sources)
-    pd.testing.assert_series_equal(before.cpi(), after.cpi())
+    pd.testing.assert_frame_equal(*(series.cpi()[["month", "value"]] for series in (before, after)))
     pd.testing.assert_frame_equal(before.macro_panel(Macro()), after.macro_panel(Macro()))
     assert before.findings == after.findings
 

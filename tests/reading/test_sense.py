@@ -154,7 +154,7 @@ def test_every_file_is_accounted_for(read):
         "oil.csv": "macro series",
         "brent.csv": "nothing: BRENT is not used, because it repeats OIL",
         "old.csv": "nothing: its dates are outside those of this run",
-        "odd.csv": "nothing: ODD is not used, because its values give no difference from one month or quarter to the next",
+        "odd.csv": "nothing: ODD is not used, because its values give no difference by month or quarter",
         "prices.csv": "the expert prices",
         "prices_again.csv": "nothing: prices_again repeats prices",
         "desk.csv": "the expert desk",

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from inflation_assets import boosted_forecasts
 from inflation_assets.basics import months
 from inflation_assets.experts import sarima
-from inflation_assets.experts.design import Features, History, build_cell, first_origin, window_at
+from inflation_assets.experts.design import Features, History, build_cell, first_origin, has_gaps, window_at
 from inflation_assets.experts.kalman import run_filter
 from inflation_assets.experts.ridge import ridge_forecasts
 from inflation_assets.experts.seasonal import SAME_MONTH_MEDIAN, seasonal_forecasts
@@ -116,3 +117,24 @@ def test_tuning_skips_failed_fits_and_months_asleep():
     assert choose(forecasts, np.zeros(10), 9, 1, validation=3, keep=1).candidates == (0,)
     forecasts[9, 0] = np.nan
     assert choose(forecasts, np.zeros(10), 9, 1, validation=3, keep=1).candidates == (1,)
+
+
+@pytest.mark.parametrize("missing", [slice(-2, None), slice(-2, -1)])
+def test_a_series_that_has_ended_or_has_a_gap_is_not_read_as_an_extreme(missing):
+    driver = np.random.default_rng(0).normal(size=200)
+    values = np.column_stack([driver, np.ones(200)]).astype("f4")
+    rates, training = np.append([0, 0], 5.0 * (driver[:-2] > 1)), Training(lags=2)
+
+    def forecast(window, **options):
+        cell = build_cell(window, 199, training, **options)
+        return boosted_forecasts(cell.x, cell.y, cell.x_new, learning_rates=[0.3], tree_counts=[20]).item()
+
+    def window(can_end):
+        features = Features.of(values, ("a/x", "b/x"), np.full(2, -1), np.full(2, can_end))
+        return window_at(History(rates, features, 0, None), 199, 1, training)
+
+    assert not has_gaps(window(can_end=True))
+    values[missing, 0] = np.nan
+    assert (has_gaps(window(can_end=True)), has_gaps(window(can_end=False))) == (True, False)
+    assert forecast(window(can_end=True)) > 4.9
+    assert forecast(window(can_end=True), blanks_gaps=True) < 2.5

@@ -13,11 +13,19 @@ INDEX_MEDIANS = (85, 125)
 
 INDEX_RANGE = (5, 1000)
 OTHER_UNIT = 8
-COMMON_MOVE, MANY_ITEMS = 1.08, 10
+COMMON_MOVE, MANY_ITEMS = 1.15, 10
 """VAT moved the typical item by 2%. One item in a sale can halve, so it takes many to tell."""
+
+REPEATED = (0.15, 0.4)
+"""Shares of a month's rows, to warn and to refuse. A few are two shops with one code and one price."""
 
 
 def of_quotes(coverage: pd.DataFrame) -> Iterator[Doubt]:
+    totals = coverage.groupby(["file", "month"])[["quotes", "repeats"]].transform("sum")
+    repeated = coverage.assign(share=(totals.repeats / totals.quotes).where(totals.repeats >= MANY_ITEMS))
+    for row in repeated[repeated.share > REPEATED[0]].drop_duplicates(["file", "month"]).itertuples():
+        text = f"{row.share:.0%} of the quotes for {label(row.month)} repeat another row, as if pasted in twice"
+        yield Doubt.of(row, row.month, f"{text}. Both would be dropped", is_blocking=row.share > REPEATED[1])
     ratios = _on_the_month_before(coverage, "level")
     by_file = ratios.groupby([coverage.file, coverage.month])
     typical, count = by_file.transform("median"), by_file.transform("count")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from inflation_assets.basics import months
 from inflation_assets.basics.months import label
+from inflation_assets.sources.cpi_classes import HEADLINE
 from inflation_assets.sources.sense.doubts import Doubt
 
 CPI_MOVES = (-1.5, 3.6)
@@ -20,9 +21,9 @@ OTHER_UNIT = 50
 
 SLIPPED_DIGIT = 8
 BREAK_SCORE, LEAST_BREAK = 16, 0.1
-"""A step of so many usual ones, and so large in logs. Outside the lockdowns, no real series has made a lasting one."""
+"""A step of so many usual ones, and so large in logs. Outside the lockdown, no real series has made a lasting one."""
 
-LOCKDOWNS = range(months.parse("2020-03"), months.parse("2021-05"))
+LOCKDOWN = range(months.parse("2020-03"), months.parse("2020-07"))
 PUMP_JUMP = 0.25
 """The largest change in a week from 2003 to 2024 was 7%."""
 
@@ -44,6 +45,15 @@ def of_cpi(rows: pd.DataFrame) -> Iterator[Doubt]:
     elif len(rows) >= TREND_MONTHS and 12 * moves.mean() < LEAST_TREND and rows.value.between(95, 115).all():
         text = "the CPI stays near 100 for years, as 100 plus a rate would. Give the index, ONS series D7BT"
         yield Doubt.of(first, first.month, text)
+
+
+def of_bases(cpi: pd.DataFrame, class_indices: pd.DataFrame) -> Iterator[Doubt]:
+    """Smaller gaps are left to the check on `inflation`, which no setting overrules."""
+    headline = class_indices[class_indices.class_code == HEADLINE].set_index("month")
+    both = cpi.assign(other=cpi.month.map(headline.cpi_index), other_file=cpi.month.map(headline.file))
+    for row in both[(both.value / both.other - 1).abs() > 0.01].head(1).itertuples():
+        text = f"the CPI for {label(row.month)} is {row.value:g}, but {row.other:g} in {row.other_file}"
+        yield Doubt.of(row, row.month, f"{text}. One may be on another base, or be the CPIH or RPI")
 
 
 def _cause_of_jump(rows: pd.DataFrame, at: int) -> str:
@@ -77,7 +87,7 @@ def of_series(name: str, rows: pd.DataFrame, transform: int) -> Iterator[Doubt]:
         lasting = (logs[::-1].rolling(3, min_periods=1).median()[::-1] - logs.shift().rolling(3).median()).abs()
         usual = steps.shift().rolling(60, min_periods=12).mean()
         is_suspect |= np.minimum(steps, lasting) > np.maximum(BREAK_SCORE * usual, LEAST_BREAK)
-    is_suspect &= ~rows.month.isin(LOCKDOWNS).to_numpy()
+    is_suspect &= ~rows.month.isin(LOCKDOWN).to_numpy()
     for at in np.flatnonzero(is_suspect & ~is_suspect.shift(fill_value=False)):
         yield _stepped(name, rows, at, "That looks like a change of base, or a slip", is_blocking=False)
 

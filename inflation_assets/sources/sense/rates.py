@@ -57,6 +57,9 @@ def of_annual_rates(rows: pd.DataFrame, column: str, month: str, outturns: pd.Se
             text = f"rates such as {getattr(row, column):g} look like {cause}. Give the 12-month rate, in percent"
             yield Doubt.of(row, getattr(row, month), text)
             return
+    for row in known.assign(came=actual)[(sizes > 0) & (sizes < actual.abs() / 20)].head(1).itertuples():
+        text = f"{getattr(row, column):g} may be a fraction, as the rate was {row.came:.1f}%. Give it in percent"
+        yield Doubt.of(row, getattr(row, month), text, is_blocking=False)
 
 
 def of_announcements(rows: pd.DataFrame) -> Iterator[Doubt]:
