@@ -81,7 +81,7 @@ class TimeSeries:
 
     def macro_panel(self, settings: Macro) -> pd.DataFrame:
         """Levels: series, month, value, transform, lag and months_apart."""
-        frames, originals = [], {}
+        frames, originals = [], dict[str, str]()
         # Of two names for the same values, one that we know is kept.
         found = sorted(self._predictors(settings).items(), key=lambda item: (not item[1][1], len(item[0]), item[0]))
         for name, (rows, predictor) in found:

@@ -32,6 +32,7 @@ class RawData:
         self._accounts, self._found = Accounts(sources, folder), list[tuple[str, Finding]]()
         self._trust, self._is_real_time = settings.inputs.trust, settings.sample.real_time
         self._is_live = launch.through is None and settings.sample.last_month is None
+        self._downloads = {source.path for source in sources if source.download}
         self._is_replay, series = launch.as_of is not None, TimeSeries(sources)
         self._read_cpi(series, sources, settings, launch)
         self.is_simulated = _is_simulated(sources, launch)
@@ -55,7 +56,11 @@ class RawData:
         self._found += [(topic, finding) for finding in findings]
 
     def _doubt(self, doubts: Iterable[Doubt]) -> None:
-        self._note("sense", judged(doubts, self._trust))
+        def is_history(doubt: Doubt) -> bool:
+            """A publisher's old oddities are not the user's to mend, and would bury the warnings that are."""
+            return doubt.path in self._downloads and doubt.month < self.last_month - 12
+
+        self._note("sense", judged(doubts, self._trust, is_history))
 
     def _read_cpi(self, series: TimeSeries, sources: Sequence[Source], settings: Settings, launch: Launch) -> None:
         days = component_data.release_dates(sources)

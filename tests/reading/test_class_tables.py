@@ -53,8 +53,8 @@ def test_footnote_marks_and_extra_columns_change_nothing(tmp_path, heading):
     weights = [["", *row] for row in weights_table("2018-06", heading)]
     plain = sources_of(tmp_path, {"plain.xlsx": reference_tables()})
     marked = sources_of(tmp_path, {"marked.xlsx": reference_tables(indices=indices, weights=weights)})
-    pd.testing.assert_frame_equal(class_indices(marked), class_indices(plain))
-    pd.testing.assert_frame_equal(class_weights(marked), class_weights(plain))
+    for read in (class_indices, class_weights):
+        pd.testing.assert_frame_equal(*(read(sources).drop(columns="file") for sources in (marked, plain)))
 
 
 def test_a_year_may_span_two_columns_above_its_parts(tmp_path):
@@ -62,7 +62,7 @@ def test_a_year_may_span_two_columns_above_its_parts(tmp_path):
     table[2:3] = [[None] * 3 + [2016, 2017, None, 2018], [None] * 4 + ["Jan", "Feb-Dec"] * 2]
     plain = sources_of(tmp_path, {"plain.xlsx": reference_tables()})
     split = sources_of(tmp_path, {"split.xlsx": reference_tables(weights=table)})
-    pd.testing.assert_frame_equal(class_weights(split), class_weights(plain))
+    pd.testing.assert_frame_equal(*(class_weights(sources).drop(columns="file") for sources in (split, plain)))
 
 
 @pytest.mark.parametrize("heading", ["2018\nJan", "2018"])

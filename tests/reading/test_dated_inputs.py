@@ -149,7 +149,7 @@ def test_own_rows_join_the_shipped_calendar_in_order_and_once(tmp_path):
     found = announcements(sources_of(tmp_path, files), with_shipped=True)
     assert found.known_day.is_monotonic_increasing
     assert len(found) == len(shipped) + 1 > 1
-    assert found.file[~found.is_shipped].tolist() == ["a.csv"]
+    assert found.file[~found.is_shipped].tolist() == [str(tmp_path / "a.csv")]
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ def correct_one_item(home):
     """A second file with one of the month's items, all at one new price."""
 
     def correct(frame):
-        return frame[frame.ITEM_ID.eq(frame.ITEM_ID[0])].assign(PRICE=777)
+        return frame[frame.ITEM_ID.eq(frame.ITEM_ID[0])].assign(PRICE=17.777)
 
     edit_csv(shutil.copy(home / QUOTES, home / "raw/corrected.csv"), correct)
 
@@ -27,7 +27,7 @@ def correct_one_item(home):
 def corrected_rows(home, settings=None):
     prices = read(home, settings).raw.quotes.rows(MARCH)["price"].to_pylist()
     assert len(prices) == 480
-    return prices.count(777)
+    return prices.count(17.777)
 
 
 def test_a_copy_in_another_order_counts_once_and_changes_no_key(home):

@@ -80,6 +80,13 @@ def test_a_series_that_changes_its_unit_is_refused(read, values, row):
         read({"x.csv": series("x", values)})
 
 
+def test_an_interest_rate_may_fall_to_nothing_and_rise_again(read):
+    rates = np.concatenate(
+        [np.full(30, 2.4), [1.6, 0.65], np.full(30, 0.04), np.linspace(0.2, 5.3, 12), np.full(34, 5.3)]
+    )
+    assert "RATE goes" not in said(read({"x.csv": series("rate", rates.round(2))}))
+
+
 @pytest.mark.parametrize("values", [scaled(WALK, 0.8, 70), scaled(WALK, 10, 70, 71)])
 def test_a_rebased_or_mistyped_series_is_warned_of(read, values):
     assert re.search(r"x.csv, row 72: X goes from .* in 2021-11", said(read({"x.csv": series("x", values)})))

@@ -1,7 +1,7 @@
 """A doubt about some data, and what becomes of it: a refusal, a warning, or a note that it was overruled."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -46,8 +46,10 @@ def pattern_and_month(entry: str) -> tuple[str, str | None]:
     return (found[1], found[2]) if (found := re.fullmatch(r"(.+) (\d{4}-\d\d)", entry)) else (entry, None)
 
 
-def judged(doubts: Iterable[Doubt], trust: Sequence[str]) -> Iterator[Finding]:
-    """Raises InputError for the first blocking doubt that is not overruled."""
+def judged(
+    doubts: Iterable[Doubt], trust: Sequence[str], is_history: Callable[[Doubt], bool] = lambda _: False
+) -> Iterator[Finding]:
+    """Raises InputError for the first blocking doubt that is not overruled. Lesser ones about history are notes."""
     warned: list[Path] = []
     for doubt in doubts:
         if any(map(doubt.is_overruled_by, trust)):
@@ -56,4 +58,4 @@ def judged(doubts: Iterable[Doubt], trust: Sequence[str]) -> Iterator[Finding]:
             raise InputError(f"{doubt.place}: {doubt.message}.")
         elif warned.count(doubt.path) < MOST_WARNINGS:
             warned.append(doubt.path)
-            yield doubt.place, doubt.message, True
+            yield doubt.place, doubt.message, not is_history(doubt)

@@ -74,7 +74,8 @@ def of_series(name: str, rows: pd.DataFrame, transform: int) -> Iterator[Doubt]:
         return
     steps = values.diff().abs()
     scores, before = steps / steps.shift().rolling(60, min_periods=1).mean(), _size_before(values)
-    factors = _factors(values.abs(), before)
+    # An interest rate can fall a hundredfold in a year, but not in one step.
+    factors = np.minimum(_factors(values.abs(), before), 2 * _factors(values.abs(), values.abs().shift()))
     breaks = np.flatnonzero((factors >= OTHER_UNIT) & (scores > 4)).tolist() or _lasting_breaks(values, before)
     for at in breaks[:1]:
         yield _stepped(name, rows, at, "That looks like a change of unit. Give it all in one", is_blocking=True)
@@ -88,7 +89,7 @@ def of_series(name: str, rows: pd.DataFrame, transform: int) -> Iterator[Doubt]:
         usual = steps.shift().rolling(60, min_periods=12).mean()
         is_suspect |= np.minimum(steps, lasting) > np.maximum(BREAK_SCORE * usual, LEAST_BREAK)
     is_suspect &= ~rows.month.isin(LOCKDOWN).to_numpy()
-    for at in np.flatnonzero(is_suspect & ~is_suspect.shift(fill_value=False)):
+    for at in np.flatnonzero(is_suspect & ~is_suspect.shift(fill_value=False)).tolist():
         yield _stepped(name, rows, at, "That looks like a change of base, or a slip", is_blocking=False)
 
 
@@ -132,6 +133,8 @@ def _factors(new: pd.DataFrame, old: pd.DataFrame) -> pd.DataFrame:
 
 def _lasting_breaks(values: pd.Series, before: pd.Series) -> list[int]:
     """For a series that swings about zero. Its medians turn a few values early, so the middle of the run is named."""
+    if values.diff().abs().sum() < values.abs().sum() / 2:
+        return []
     found = np.flatnonzero((_factors(_size_after(values), before) >= OTHER_UNIT) & (values.index >= 6))
     return [int(np.median(found[found < found[0] + 12]))] if len(found) else []
 
