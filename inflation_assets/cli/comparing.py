@@ -50,9 +50,12 @@ def _read(path: Path) -> tuple[pd.DataFrame, list[str]]:
     for reading in read_file(path):
         if reading.kind == Kind.FORECASTS:
             tables += reading.batches
-            notes += [f"In the file, {note}." for note in reading.notes[:5]]
+            notes += [f"In the file, {note}." for note in (*reading.warnings, *reading.notes[:5])]
     if not tables:
-        raise InputError(f"{path}: it is not a forecast table, with model, origin_month, horizon, forecast and actual.")
+        raise InputError(
+            f"{path}: it is not a forecast table. Give origin_month, horizon and actual, with model and forecast or "
+            "a column for each model. The tables of statsforecast and forecast_evaluation are read too."
+        )
     rows = to_frame(pa.concat_tables(tables)).drop_duplicates()
     for row in rows[rows.duplicated(["model", "origin_month", "horizon"])].head(1).itertuples():
         where = f"{row.model} at origin {months.label(row.origin_month)}, horizon {row.horizon}"

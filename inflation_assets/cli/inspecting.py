@@ -1,5 +1,6 @@
 """`inspect`: what a file is, or its rows as they were read."""
 
+import sys
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -9,16 +10,20 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from inflation_assets.cli.printing import print_csv
-from inflation_assets.sources.kinds import SCHEMAS, Kind
+from inflation_assets.sources.kinds import SCHEMAS, Kind, Reading
 from inflation_assets.sources.reading import read_file
 from inflation_assets.storage.tables import DAY, MONTH
 
+MOST_NOTES = 5
 _COUNTED = {"item_id": "items", "series": "series", "model": "models", "category": "categories", "class_code": "codes"}
 
 
 def describe(path: Path) -> None:
     lines = []
     for reading in read_file(path):
+        if reading.kind == Kind.STRAY:
+            lines += [f"{reading.name}: not used ({reading.layout})", *_remarks(reading)]
+            continue
         schema = SCHEMAS[reading.kind]
         when = next(field.name for field in schema if field.type in (MONTH, DAY))
         counted = next((name for name in _COUNTED if name in schema.names), when)
@@ -36,8 +41,15 @@ def describe(path: Path) -> None:
             facts.append(f"{_COUNTED[counted]}: {', '.join(sorted(names)) if len(names) <= 4 else len(names)}")
         label = "SIMULATED " * reading.is_simulated + reading.kind.replace("_", " ")
         lines += [f"{reading.name}: {label} ({reading.layout})", f"  {'; '.join(facts)}"]
-        lines += [f"  note: {note}" for note in reading.notes[:5]]
+        lines += _remarks(reading)
     print("\n".join(lines))
+
+
+def _remarks(reading: Reading) -> list[str]:
+    notes = [f"  note: {note}" for note in reading.notes[:MOST_NOTES]]
+    if more := len(reading.notes[MOST_NOTES:]):
+        notes.append(f"  and {more} more notes")
+    return notes + [f"  warning: {warning}" for warning in reading.warnings]
 
 
 def print_rows(path: Path) -> None:
@@ -51,6 +63,8 @@ def print_rows(path: Path) -> None:
             for batch in reading.batches:
                 files[reading.kind].append(f"{folder}/{reading.kind}-{len(files[reading.kind])}.parquet")
                 pq.write_table(batch, files[reading.kind][-1])
+            for remark in reading.warnings or (reading.notes if reading.kind == Kind.STRAY else []):
+                print(f"{reading.name}: {remark}.", file=sys.stderr)
         for kind, names in sorted(files.items()):
             print_csv([SCHEMAS[kind].names])
             result = database.execute("FROM read_parquet(?) ORDER BY ALL", [names])

@@ -108,6 +108,9 @@ class Saver:
 
 
 def _check_content(wanted: Wanted, parts: list[parsed.Part], folder: Path) -> None:
+    if all(part.kind == Kind.STRAY for part in parts):
+        raise ValueError(f"it is not data ({parts[0].layout})")
+    parts = [part for part in parts if part.kind != Kind.STRAY]
     if not wanted.series:
         if any(part.kind not in (Kind.QUOTES, Kind.ITEM_INDICES, Kind.FRAMEWORK) for part in parts):
             raise ValueError("it holds something other than quotes, indices or a framework")

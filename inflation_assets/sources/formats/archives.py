@@ -57,6 +57,18 @@ def is_documentation(name: str) -> bool:
     return is_hidden or path.suffix in (".md", ".pdf") or path.stem in ("readme", "thumbs", "desktop")
 
 
+def office_document(archive: zipfile.ZipFile) -> str | None:
+    """What a zip file is, if it is an office document other than a workbook."""
+    names = set(archive.namelist())
+    kind = b""
+    if "mimetype" in names:
+        with archive.open("mimetype") as file:
+            kind = file.read(100)
+    if "word/document.xml" in names or b"opendocument.text" in kind:
+        return "text document"
+    return "presentation" if "ppt/presentation.xml" in names or b"opendocument.presentation" in kind else None
+
+
 def unpack(document: Document) -> Iterator[Document]:
     """The documents in a file: itself, or an archive's members, each on disk until the next is taken."""
     return _unpack(document, _Allowance(document), 0)
@@ -71,6 +83,9 @@ def _unpack(document: Document, allowance: _Allowance, depth: int) -> Iterator[D
             members = sorted(archive.infolist(), key=lambda member: member.filename)
             size = sum(member.file_size for member in members)
             allowance.spend(size, len(members))
+            if office_document(archive):
+                yield document
+                return
             if {"xl/workbook.xml", "xl/workbook.bin", "content.xml"} & set(archive.namelist()):
                 if size > MAX_WORKBOOK:
                     raise InputError(f"{document.name}: the workbook expands beyond the limit of 2 GB. Use CSV.")

@@ -12,7 +12,15 @@ MISSING = frozenset({"", ".", "..", "...", "-", "na", "n/a", "#n/a", "nan", "nul
 DecimalMark = Literal[".", ",", "both", "unknown"]
 
 _MONTH_NAMES = "january february march april may june july august september october november december".split()  # noqa: SIM905
-_CLOCK = re.compile(r"[T ]\d{1,2}:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?(Z|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
+_ZONE = r"( ?(Z|UTC|GMT|BST|CES?T|E[SD]T))?( ?[+-]\d\d(:?\d\d)?)?( ?\[?[A-Z]+/\w+\]?)?"
+_CLOCK = re.compile(rf"[T ]\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[AP]M)?{_ZONE}$", re.IGNORECASE)
+# Not part of MISSING, which also serves for codes: X marks a quote, for one.
+_GAP = re.compile(
+    r":( ?@?[a-z]{1,4})?|\[[cuwxz]\]|\(?x\)?|\.+|[-\u2013\u2014]+|n\.? ?[ad]\.?|n/a\.|#na|#n/a .*|\$\$er.*",
+    re.IGNORECASE,
+)
+_SUFFIX = re.compile(r" ?%?( ?[\[(][bepr][\])])?$", re.IGNORECASE)  # Break, estimate, provisional and revised.
+_QUARTER = re.compile(r"(\d{4})[-:/ ]?q([1-4])|(?:q([1-4])[-/ ']+|q([1-4])(?=\d{4})|([1-4])q[-/ ']?)(\d{4}|\d\d)")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d\d)")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE)
@@ -29,23 +37,33 @@ def column_name(cell: str) -> str:
     return re.sub(r"[\W_]+", "_", cell.lower()).strip("_")
 
 
+def is_gap(cell: str) -> bool:
+    """Whether a cell is one of the marks that statistical offices and data vendors put in place of a number."""
+    return cell.lower() in MISSING or bool(_GAP.fullmatch(cell))
+
+
+def without_clock(cell: str) -> str:
+    return _CLOCK.sub("", cell)
+
+
 def decimal_mark(cells: Iterable[str]) -> DecimalMark:
     """The mark shown by cells that can be read only one way: 12,5 but not 1,234."""
     marks = {
         match[1]
         for cell in cells
-        if (match := re.fullmatch(r"[-+]?(?:\d[\d ]*|\d{1,3}(?:[.,]\d{3})+)?([.,])\d+(?:[eE][-+]?\d+)?", cell))
-        and not _GROUPED.fullmatch(cell)
+        if (match := re.fullmatch(r"[-+]?(?:\d[\d ]*|\d{1,3}(?:[.,]\d{3})+)?([.,])\d+(?:[eE][-+]?\d+)? ?%?", cell))
+        and not _GROUPED.fullmatch(cell.rstrip(" %"))
     }
     return "both" if len(marks) == 2 else "," if "," in marks else "." if marks else "unknown"
 
 
 def number(cell: str, mark: DecimalMark) -> float | None:
-    if cell.lower() in MISSING:
+    """A percent is read as it is shown: 0.8 from 0.8%."""
+    if is_gap(cell):
         return None
-    text = re.sub(r"(?<=\d) (?=\d{3})", "", cell.removeprefix("£"))
+    text = re.sub(r"(?<=\d) (?=\d{3})", "", _SUFFIX.sub("", cell.removeprefix("£")))
     if match := re.fullmatch(r"\((.+)\)|(.+)-", text):
-        text = f"-{match[1] or match[2]}"
+        text = f"-{match[1] or match[2]}".removesuffix("%")
     if "," in text and "." in text:
         mark = "," if text.rindex(",") > text.rindex(".") else "."
     elif "," in text and (mark == "both" or (mark == "unknown" and text.count(",") == 1)):
@@ -57,7 +75,7 @@ def number(cell: str, mark: DecimalMark) -> float | None:
         raise ValueError("does not use the decimal mark of the rest of the file")
     text = f"{whole}.{fraction}" if point else whole
     if not _PLAIN.fullmatch(text) or not math.isfinite(value := float(text)):
-        raise ValueError("is not a number")
+        raise ValueError("is not a number, nor a mark for a gap such as NA")
     return value
 
 
@@ -114,7 +132,7 @@ def _date(cell: str, day_first: bool | None, usual_day: Callable[[int, int], int
         return _SERIAL_EPOCH + dt.timedelta(days=int(text))
     year, month, day = _date_parts(text, day_first)
     if not (1900 <= year < 2200 and 1 <= month <= 12):
-        raise ValueError("is not a month or a date")
+        raise ValueError("is not a month or a date, such as 2024-03 or 2024-03-31")
     try:
         return dt.date(year, month, usual_day(year, month) if day is None else day)
     except ValueError:
@@ -123,9 +141,22 @@ def _date(cell: str, day_first: bool | None, usual_day: Callable[[int, int], int
 
 def quarter(cell: str) -> dt.date:
     """The first day of a quarter written like 2024Q3."""
-    if not (match := re.fullmatch(r"(\d{4})[- ]?q([1-4])", cell.lower())):
+    if not (match := _QUARTER.fullmatch(cell.lower())):
         raise ValueError("is not a quarter, such as 2024Q3")
-    return dt.date(int(match[1]), 3 * int(match[2]) - 2, 1)
+    number, year = sorted(filter(None, match.groups()), key=len)
+    return dt.date(full_year(year), 3 * int(number) - 2, 1)
+
+
+def is_quarter(cell: str) -> bool:
+    return bool(_QUARTER.fullmatch(cell.lower()))
+
+
+def period(cell: str, day_first: bool | None) -> dt.date | None:
+    """A date, or the first day of a quarter's last month."""
+    if not is_quarter(cell):
+        return date(cell, day_first)
+    start = quarter(cell)
+    return start.replace(month=start.month + 2)
 
 
 def _date_parts(text: str, day_first: bool | None) -> tuple[int, int, int | None]:
@@ -141,14 +172,14 @@ def _date_parts(text: str, day_first: bool | None) -> tuple[int, int, int | None
         first, second = int(match[1]), int(match[2])
         if day_first is None and first != second:
             raise ValueError("is ambiguous: the day or the month could come first. Write dates as YYYY-MM-DD")
-        return (_year(match[3]), second, first) if day_first else (_year(match[3]), first, second)
+        return (full_year(match[3]), second, first) if day_first else (full_year(match[3]), first, second)
     words, numbers = re.findall(r"[a-z]{3,}", text), re.findall(r"\d+", text)
     named = [index for index, name in enumerate(_MONTH_NAMES, 1) if len(words) == 1 and name.startswith(words[0])]
     if named and len(numbers) in (1, 2):
         written_year = numbers.pop(0 if len(numbers[0]) == 4 else -1)
-        return _year(written_year), named[0], int(numbers[0]) if numbers else None
+        return full_year(written_year), named[0], int(numbers[0]) if numbers else None
     return 0, 0, 0
 
 
-def _year(digits: str) -> int:
+def full_year(digits: str) -> int:
     return int(digits) if len(digits) != 2 else 1900 + int(digits) + 100 * (int(digits) < 50)

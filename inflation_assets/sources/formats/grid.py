@@ -11,10 +11,12 @@ import pyarrow.compute as pc
 
 from inflation_assets.basics.arrays import Array, Integers
 from inflation_assets.basics.errors import InputError
-from inflation_assets.sources.formats import cells
+from inflation_assets.sources.formats import cells, date_columns
 from inflation_assets.sources.formats.sheets import Sheet
 from inflation_assets.sources.formats.text import Block
 from inflation_assets.storage.tables import DAY
+
+LARGEST_SHOWN_FRACTION = 0.2
 
 
 class Grid:
@@ -27,6 +29,7 @@ class Grid:
         self.names = [cells.column_name(title) for title in self.titles]
         self.notes: list[str] = []
         self.day_first: bool | None = None
+        self.year_first: bool | None = None
         self.text_columns: set[int | None] = set()  # Codes such as 04.5 say nothing of the decimal mark.
         self._mark: cells.DecimalMark = "unknown"
 
@@ -84,7 +87,9 @@ class Grid:
         if not filled or row[: len(self.titles)] == self.titles or cells.column_name(row[key]) == "transform":
             return True
         is_footnote = len(filled) == 2 and len(filled[0]) <= 2 and " " in filled[1]
-        is_text = not any(re.fullmatch(r"[-+\d.,/ ]+", cell) and re.search(r"\d", cell) for cell in filled)
+        is_text = not any(
+            re.fullmatch(r"[-+\d.,/ ]+(%| [a-z]{1,3})?", cell) and re.search(r"\d", cell) for cell in filled
+        )
         is_total = cells.column_name(filled[0]) in ("total", "totals")
         if is_footnote or is_total or (is_text and not row[key][:1].isdigit()):
             self.notes.append(f"row {rows.numbers[index]} is a note or a total, not data")
@@ -96,7 +101,11 @@ def looks_like_date(cell: str) -> bool:
     try:
         return cells.date(cell, cells.is_day_first([cell]) is not False) is not None
     except ValueError:
-        return False
+        return date_columns.year_first(cell) is not None
+
+
+def looks_like_period(cell: str) -> bool:
+    return cells.is_quarter(cell) or looks_like_date(cell)
 
 
 @dataclass(frozen=True)
@@ -159,21 +168,25 @@ class Rows:
         return self.convert(column, lambda cell: cells.number(cell, mark), pa.float64())
 
     def percent(self, column: int | None) -> pa.Array:
-        """5 from each of 5, 5% and a spreadsheet's 0.05 that is shown as 5%."""
-        mark = self.grid.decimal_mark()
-        values = self.convert(column, lambda cell: cells.number(cell.removesuffix("%").strip(), mark), pa.float64())
-        if column is None:
-            return values
-        shown = self.grid.sheet.percent_cells()
-        if shown is None:
-            self.check(
-                (pc.max(pc.abs(values)).as_py() or 1) < 1 and values.is_valid(),
-                f"column {self.grid.titles[column]} could hold percents or fractions shown as percents. "
-                "Save the workbook as .xlsx or CSV",
-            )
-            return values
-        is_fraction = [(number, column) in shown for number in self.numbers.tolist()]
-        return pc.if_else(pa.array(is_fraction, pa.bool_()), pc.round(pc.multiply(values, 100), 10), values)
+        """A number that is known to be a percent, so that a doubt over its format stops the reading."""
+        values = self.number(column)
+        if column is not None and not self.grid.sheet.knows_percents:
+            self.check((pc.max(pc.abs(values)).as_py() or 1) < 1 and values.is_valid(), self._doubt(column))
+        return values
+
+    def measurement(self, column: int | None) -> pa.Array:
+        """A number that may be a percent, so that the same doubt is a warning."""
+        values = self.number(column)
+        is_unsure = not self.grid.sheet.knows_percents
+        if column is not None and is_unsure and (pc.max(pc.abs(values)).as_py() or 1) < LARGEST_SHOWN_FRACTION:
+            self.grid.sheet.warn(self._doubt(column))
+        return values
+
+    def _doubt(self, column: int) -> str:
+        return (
+            f"column {self.grid.titles[column]} could hold percents or fractions shown as percents. "
+            "Save the workbook as .xlsx or CSV"
+        )
 
     def whole(self, column: int | None) -> pa.Array:
         mark = self.grid.decimal_mark()
@@ -184,9 +197,38 @@ class Rows:
         return self.convert(column, lambda cell: cells.identifier(cell, mark), pa.string())
 
     def learn_date_order(self, *columns: int | None) -> None:
+        """Settle what no single cell shows, and write such cells again in full."""
+        written = [cell for column in columns if column is not None for cell in self._respell_dates(column)]
         if self.grid.day_first is None:
-            found = [pc.unique(self.block[column]).to_pylist() for column in columns if column is not None]
-            self.grid.day_first = cells.is_day_first(cells.clean(cell or "") for some in found for cell in some)
+            self.grid.day_first = cells.is_day_first(written)
+
+    def _respell_dates(self, column: int) -> list[str]:
+        written = [cells.clean(cell or "") for cell in pc.unique(self.block[column]).to_pylist()]
+        place, respelt = date_columns.local_midnights(written)
+        if (
+            respelt
+            and (note := f"times in UTC are midnight in {place}, so the day there is taken") not in self.grid.notes
+        ):
+            self.grid.notes.append(note)
+        if (short := date_columns.short_dates(written)) and self._is_year_first(column, short):
+            respelt |= {cell: str(date_columns.year_first(cell) or f"{cell} (year first)") for cell in short}
+        if respelt:
+            self.block[column] = self.convert(column, lambda cell: respelt.get(cell, cell), pa.string())
+        return [respelt.get(cell, cell) for cell in written]
+
+    def _is_year_first(self, column: int, short: list[str]) -> bool:
+        grid = self.grid
+        if grid.year_first is None:
+            grid.year_first = date_columns.is_year_first(short)
+        if grid.year_first is None:
+            doubt = f"{short[0]!r} in column {grid.titles[column] or column + 1} could have its year first or last"
+            if re.match(r"\d+-\d", short[0]):
+                is_short = self.convert(column, lambda cell: cell == short[0], pa.bool_())
+                self.check(is_short, f"{doubt}, so it is ambiguous. Write dates as YYYY-MM-DD")
+            if short[0][3].isdigit():
+                grid.sheet.warn(f"{doubt}, and is read with it last. Write dates as YYYY-MM-DD")
+            grid.year_first = False
+        return grid.year_first
 
     def date(self, column: int) -> pa.Array:
         self.learn_date_order(column)
@@ -197,6 +239,12 @@ class Rows:
     def day(self, column: int | None, read: Callable[[str, bool | None], Any] = cells.exact_day) -> pa.Array:
         self.learn_date_order(column)
         return self.convert(column, lambda cell: read(cell, self.grid.day_first), DAY)
+
+    def period(self, column: int) -> pa.Array:
+        self.learn_date_order(column)
+        return self.required(
+            column, self.convert(column, lambda cell: cells.period(cell, self.grid.day_first), pa.date32())
+        )
 
     def month(self, column: int) -> pa.Array:
         self.learn_date_order(column)

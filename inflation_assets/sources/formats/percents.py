@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -12,14 +13,22 @@ _BUILT_IN_PERCENTS = {"9", "10"}
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')
 
 
-def percent_cells(path: Path, title: str) -> Cells | None:
-    """None for a workbook that is not .xlsx."""
+def percent_cells(path: Path, titles: Sequence[str]) -> dict[str, Cells] | None:
+    """By sheet. None for a workbook that is not .xlsx."""
     try:
         with zipfile.ZipFile(path) as book:
+            parts = _sheet_paths(book)
             styles = _percent_styles(book) if "xl/styles.xml" in book.namelist() else set()
-            sheet = _part(book, _sheet_path(book, title))
+            return {title: _styled(book.read(parts[title]), styles) if styles else set() for title in titles}
     except (zipfile.BadZipFile, KeyError, ElementTree.ParseError):
         return None
+
+
+def _styled(content: bytes, styles: set[int]) -> Cells:
+    # Parsing is slow, and most sheets have no such cell.
+    if 0 not in styles and not re.search(rf" s=.({'|'.join(map(str, styles))})\D".encode(), content):
+        return set()
+    sheet = ElementTree.fromstring(content)
     found, number = set(), 0
     for row in sheet.iterfind(".//{*}row"):
         number, column = int(row.get("r", number + 1)), -1
@@ -44,11 +53,13 @@ def _percent_styles(book: zipfile.ZipFile) -> set[int]:
     return {at for at, style in enumerate(styles.iterfind("{*}cellXfs/{*}xf")) if style.get("numFmtId") in formats}
 
 
-def _sheet_path(book: zipfile.ZipFile, title: str) -> str:
-    sheets = {sheet.get("name"): sheet for sheet in _part(book, "xl/workbook.xml").iterfind(".//{*}sheet")}
-    link = next(value for name, value in sheets[title].items() if name.endswith("}id"))
-    target = {one.get("Id"): one.attrib["Target"] for one in _part(book, "xl/_rels/workbook.xml.rels")}[link]
-    return target[1:] if target.startswith("/") else f"xl/{target}"
+def _sheet_paths(book: zipfile.ZipFile) -> dict[str, str]:
+    targets = {one.get("Id"): one.attrib["Target"] for one in _part(book, "xl/_rels/workbook.xml.rels")}
+    paths = {}
+    for sheet in _part(book, "xl/workbook.xml").iterfind(".//{*}sheet"):
+        target = targets[next(value for name, value in sheet.items() if name.endswith("}id"))]
+        paths[sheet.attrib["name"]] = target[1:] if target.startswith("/") else f"xl/{target}"
+    return paths
 
 
 def _column(reference: str) -> int:

@@ -3,8 +3,7 @@
 import datetime as dt
 import itertools
 import json
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from typing import Any
 
 import pyarrow as pa
@@ -25,13 +24,24 @@ BATCH_ROWS = 250_000
 class Sheet:
     """`head` holds the first rows, to recognise the sheet by. `blocks` gives all its rows, once."""
 
-    def __init__(self, name: str, blocks: Iterator[Block], percent_cells: Callable[[], Cells | None] = set) -> None:
+    def __init__(
+        self, name: str, blocks: Iterator[Block], warnings: list[str] | None = None, *, knows_percents: bool = True
+    ) -> None:
         self.name = name
-        self.percent_cells = percent_cells  # Those that hold 0.05 and show 5%. None if the formats cannot be read.
+        self.warnings = [] if warnings is None else warnings
+        self.knows_percents = knows_percents  # Whether a cell that holds 0.05 and shows 5% is sure to come as "5%".
         first = next(blocks)
         columns = [[clean(cell or "") for cell in column[:HEAD_ROWS].to_pylist()] for column in first]
         self.head = [list(row) for row in zip(*columns, strict=True)]
         self.blocks = itertools.chain([first], blocks)
+
+    def with_blocks(self, blocks: Iterator[Block]) -> "Sheet":
+        """The same rows in other columns."""
+        return Sheet(self.name, blocks, self.warnings, knows_percents=self.knows_percents)
+
+    def warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
 
     def mentions(self, phrase: str) -> bool:
         return any(phrase in cell.lower() for row in self.head[:10] for cell in row)
@@ -44,11 +54,12 @@ def sheets_of(document: Document) -> list[Sheet]:
     if document.starts_with(b"PK", b"\xd0\xcf\x11\xe0"):
         with document.path.open("rb") as file:
             workbook = CalamineWorkbook.from_filelike(file)
+        percents = percent_cells(document.path, workbook.sheet_names)
         return [
             Sheet(
                 f"{document.name}, sheet {title!r}",
-                _worksheet_blocks(workbook, title),
-                partial(percent_cells, document.path, title),
+                _worksheet_blocks(workbook, title, percents[title] if percents else set()),
+                knows_percents=percents is not None,
             )
             for title in workbook.sheet_names
         ]
@@ -58,12 +69,18 @@ def sheets_of(document: Document) -> list[Sheet]:
         return [Sheet(document.name, _headed(_stata_batches(document)))]
     with open_text(document) as text:
         is_json = text.read(100).lstrip().startswith("{")
-    return [Sheet(document.name, _json_blocks(document) if is_json else text_blocks(document))]
+    warnings: list[str] = []
+    return [Sheet(document.name, _json_blocks(document) if is_json else text_blocks(document, warnings), warnings)]
 
 
-def _worksheet_blocks(workbook: CalamineWorkbook, title: str) -> Iterator[Block]:
+def _worksheet_blocks(workbook: CalamineWorkbook, title: str, percents: Cells) -> Iterator[Block]:
     rows = workbook.get_sheet_by_name(title).to_python(skip_empty_area=False)
-    yield to_block([[_cell_text(cell) for cell in row] for row in rows])
+    texts = [[_cell_text(cell) for cell in row] for row in rows]
+    for number, column in percents:
+        # A formatted cell may be empty, and lie beyond the last that is not.
+        if number <= len(rows) and column < len(rows[0]) and isinstance(value := rows[number - 1][column], int | float):
+            texts[number - 1][column] = f"{100 * value:.13g}%"
+    yield to_block(texts)
 
 
 def _cell_text(cell: Any) -> str:
@@ -112,7 +129,8 @@ def _json_blocks(document: Document) -> Iterator[Block]:
         content = json.load(file)
     try:
         rows = [["CDID", content["description"]["cdid"]]]
-        rows += [[str(month["date"]), str(month["value"])] for month in content["months"]]
+        periods = content.get("months") or content["quarters"]
+        rows += [[str(period["date"]), str(period["value"])] for period in periods]
     except (KeyError, TypeError):
-        raise InputError(f"{document.name}: it is JSON, but not an ONS time series with months.") from None
+        raise InputError(f"{document.name}: it is JSON, but not an ONS time series with months or quarters.") from None
     yield to_block(rows)

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -14,6 +15,7 @@ import pyarrow.csv
 
 from inflation_assets.basics.errors import InputError
 from inflation_assets.sources.formats.archives import Document
+from inflation_assets.sources.formats.endings import find_cut
 
 Block = list[pa.Array]
 """Columns of text. A cell is null only where its row stopped short."""
@@ -51,7 +53,7 @@ def open_text(document: Document) -> TextIO:
     return document.path.open(encoding=encoding, errors="inflation-assets")
 
 
-def text_blocks(document: Document) -> Iterator[Block]:
+def text_blocks(document: Document, warnings: list[str]) -> Iterator[Block]:
     with open_text(document) as file:
         text = _whole_rows(file, FIRST_BLOCK, document)
         while text.count("\n") < FIRST_ROWS and (more := _whole_rows(file, FIRST_BLOCK, document)):
@@ -59,9 +61,24 @@ def text_blocks(document: Document) -> Iterator[Block]:
         if text.lstrip()[:1] == "<":
             raise InputError(f"{document.name}: it is a web page or XML, not data. Download it again.")
         separator, width = _find_separator(text)
-        yield to_block(_split(text, separator))
-        while text := _whole_rows(file, BLOCK, document):
-            yield _parse(text, separator, width)
+        block, before = to_block(_split(text, separator)), ""
+        rows = len(block[0])
+        while more := _whole_rows(file, BLOCK, document):
+            yield block
+            before, text = text if len(more) < FIRST_BLOCK else "", more
+            block = _parse(text, separator, width)
+            rows += len(block[0])
+    # The last block goes first, so that a file which is not a table at all is told so.
+    yield block
+    if cut := find_cut(before + text, separator):
+        if cut.is_sure:
+            raise InputError(
+                f"{document.name}, row {rows}: the file is cut short inside this row: {cut.sign}. Download or save "
+                "it again. If the row is whole, end it with a line break, after closing any quote."
+            )
+        warnings.append(
+            f"row {rows}: the file may be cut short: {cut.sign}. If the row is whole, end it with a line break"
+        )
 
 
 def to_block(rows: Sequence[Sequence[str]]) -> Block:
@@ -86,6 +103,8 @@ def _whole_rows(file: TextIO, size: int, document: Document) -> str:
 
 def _find_separator(text: str) -> tuple[str, int]:
     """The separator under which most rows have one width, and that width."""
+    if eurostat := re.match(r"[^\n]*\\time(_period)?\t[^\n]*", text, re.IGNORECASE):  # Its first column has commas.
+        return "\t", eurostat[0].count("\t") + 1
     options = []
     for separator in ",;\t|":
         with suppress(csv.Error):  # Under the wrong separator, a long row is one overlong cell.

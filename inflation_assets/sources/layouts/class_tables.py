@@ -20,13 +20,8 @@ from inflation_assets.sources.formats import cells
 from inflation_assets.sources.formats.grid import Grid, Rows, looks_like_date
 from inflation_assets.sources.formats.sheets import Sheet
 from inflation_assets.sources.kinds import CPI_SERIES, SCHEMAS, Kind, Reading
-from inflation_assets.sources.layouts.series import (
-    MM23,
-    REFERENCE_TABLES,
-    YEAR_OR_QUARTER,
-    ons_grid,
-    series_reading,
-)
+from inflation_assets.sources.layouts.observations import monthly_reading
+from inflation_assets.sources.layouts.series import MM23, REFERENCE_TABLES, YEAR_OR_QUARTER, ons_grid
 from inflation_assets.storage.tables import to_table
 
 JANUARY_WEIGHTS_FROM = 2017
@@ -99,7 +94,7 @@ def _reference_tables(sheet: Sheet, sheets: Sequence[Sheet]) -> list[Reading]:
     indices = _class_indices(grid, found, decimals=3)
     # The suffix keeps these apart from the official series, which have one decimal.
     readings = [
-        series_reading(grid, REFERENCE_TABLES, [found.assign(series=found.series + "_3DP")]),
+        monthly_reading(grid, REFERENCE_TABLES, found.assign(series=found.series + "_3DP")),
         _reading(Kind.CLASS_INDICES, REFERENCE_TABLES, grid, indices),
     ]
     readings = [replace(reading, is_simulated=sheet.mentions("simulated")) for reading in readings]
@@ -171,7 +166,9 @@ def _once_each(grid: Grid, found: pd.DataFrame, value: str) -> pd.DataFrame:
 
 def _reading(kind: Kind, layout: str, grid: Grid, found: pd.DataFrame) -> Reading:
     table = to_table(found, SCHEMAS[kind])
-    return Reading(kind, layout, grid.sheet.name, [table], list(grid.notes), grid.sheet.mentions("simulated"))
+    sheet = grid.sheet
+    warnings = sheet.warnings if kind == Kind.CLASS_INDICES else []
+    return Reading(kind, layout, sheet.name, [table], list(grid.notes), sheet.mentions("simulated"), warnings)
 
 
 def _weight_column(sheet: Sheet) -> tuple[int, int]:
@@ -262,8 +259,8 @@ def _mm23(sheet: Sheet) -> list[Reading]:
     if not weights:
         grid.notes.append("it has no yearly weights of the classes")
     readings = [
-        series_reading(grid, MM23, [found[is_cpi]]),
-        replace(series_reading(grid, MM23, [found[~is_cpi]]), kind=Kind.BULK_SERIES),
+        monthly_reading(grid, MM23, found[is_cpi]),
+        replace(monthly_reading(grid, MM23, found[~is_cpi]), kind=Kind.BULK_SERIES),
         _reading(Kind.CLASS_INDICES, MM23, grid, indices),
         *([_weights_reading(grid, MM23, weights)] if weights else []),
     ]

@@ -9,6 +9,9 @@ import pyarrow as pa
 from inflation_assets.basics.errors import InputError
 from inflation_assets.sources.formats.grid import Grid, Rows
 from inflation_assets.sources.kinds import SCHEMAS, Kind, numbered
+from inflation_assets.sources.layouts.ordering import check_order
+
+_RUNS_BY = {Kind.FEATURES: "month", Kind.FORECASTS: "origin_month", Kind.CONSENSUS: "month", Kind.PUMP_PRICES: "day"}
 
 
 def once_each(grid: Grid, kind: Kind, batches: Iterator[tuple[Rows, pa.Table]], key: list[str]) -> Iterator[pa.Table]:
@@ -22,5 +25,8 @@ def once_each(grid: Grid, kind: Kind, batches: Iterator[tuple[Rows, pa.Table]], 
     for number, clash in distinct[distinct.duplicated(key)].head(1).iterrows():
         which = ", ".join(f"{name} {clash[name]}" for name in key)
         raise InputError(f"{grid.sheet.name}, row {number}: a duplicate of {which} has different values. Keep one.")
+    if when := _RUNS_BY.get(kind):
+        dated = distinct.assign(date=distinct[when], row=distinct.index).reset_index(drop=True)
+        check_order(grid.sheet, dated, [name for name in key if name != when])
     table = pa.Table.from_pandas(distinct, SCHEMAS[kind], preserve_index=False).replace_schema_metadata()
     yield numbered(table, distinct.index)
