@@ -78,7 +78,7 @@ LAYOUTS = {
         {"ESTAT_STS_EA_I21": OIL, "ESTAT_STS_DE_I21": GAS},
     ),
     "eurostat_tsv": (
-        lines("freq,unit,coicop,geo\\TIME_PERIOD\t2023-12 \t2024-01 \t2024-02 ",
+        lines("Prices", "freq,unit,coicop,geo\\TIME_PERIOD\t2023-12 \t2024-01 \t2024-02 ",
               "M,I15,CP00,EA\t: \t80.5 \t82.25 p", "M,I15,CP00,DE\t: c\t7.5 be\t6.75 "),
         {"ESTAT_CP00_EA_I15": OIL, "ESTAT_CP00_DE_I15": GAS},
     ),
@@ -97,7 +97,7 @@ LAYOUTS = {
         {"CO1_COMDTY": {"2024-01": 80.5}, "CO1_COMDTY_PX_BID": {"2024-01": 7.5}},
     ),
     "ticker_noted_beside": (lines("date,oil,code", "2024-01,80.5,CO1 Comdty", "2024-02,82.25,"), {"OIL": OIL}),
-    "year_and_month": (lines("year,month,oil", "2024,1,80.5", "2024,2,82.25"), {"OIL": OIL}),
+    "year_and_month": (lines("year,month,oil", ",no.,USD", "2024,1,80.5", "2024,2,82.25", "Total,3,9"), {"OIL": OIL}),
     "year_beside_a_date": (lines("date,year,month,oil", "2024-01,2024,1,80.5", "2024-02,2024,2,82.25"), {"OIL": OIL}),
     "year_written_once": (lines("Month,Year,oil", "January,2024,80.5", "February,,82.25"), {"OIL": OIL}),
     "year_and_period": (lines("series_id,year,period,value", "oil,2024,M01,80.5", "oil,2024,M02,82.25"), {"OIL": OIL}),
@@ -146,6 +146,23 @@ def test_a_vendor_s_error_in_place_of_a_series_is_a_warning(tmp_path):
     )
     assert found.series == {"OIL": OIL}
     assert "column 3 is not used" in found.warnings
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (LAYOUTS["datastream"][0].replace("80.5", "eighty"), "row 7: 'eighty' in column OILBREN is not a number"),
+        (
+            lines("Date,Oil,Date,Gas,Date,Coal", ",1,2024-01,2,2024-01,3"),
+            "column 2: it has values, but no column of dates",
+        ),
+        (lines("Date,PX_LAST,Date,PX_LAST", "2024-01,1,2024-01,2"), "column 2: nothing above it names its series"),
+    ],
+    ids=range(3),
+)
+def test_a_faulty_export_is_refused(content, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        found_in(tmp_path, content)
 
 
 def test_a_whole_sdmx_dataset_is_bulk(tmp_path):

@@ -86,8 +86,9 @@ def test_bad_data_are_not_taken_for_strays(name, content, message, tmp_path):
         (lines("Date,Category,Cost", *EXPENSES), "irregular and column Category holds text"),
         (lines("Date,Name,Price", *EXPENSES), "irregular and column Name holds text"),
         (lines("date,country,rate", "2024-01,UK,5.25", "2024-01,US,5.5"), "date, series and value"),
+        (lines("date,vintage_date,variable,value", "2024-01-31,2024-02-29,cpi,131.5"), "no column named source"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_doubtful_table_is_queried_and_not_used(content, advice, tmp_path, capsys):
     found = found_in(tmp_path, content)

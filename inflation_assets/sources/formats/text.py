@@ -103,8 +103,9 @@ def _whole_rows(file: TextIO, size: int, document: Document) -> str:
 
 def _find_separator(text: str) -> tuple[str, int]:
     """The separator under which most rows have one width, and that width."""
-    if eurostat := re.match(r"[^\n]*\\time(_period)?\t[^\n]*", text, re.IGNORECASE):  # Its first column has commas.
-        return "\t", eurostat[0].count("\t") + 1
+    # Eurostat's first column has commas in it.
+    if eurostat := re.search(r'\\time(_period)?[ "]*(\t.*)', text[:FIRST_BLOCK], re.IGNORECASE):
+        return "\t", eurostat[2].count("\t") + 1
     options = []
     for separator in ",;\t|":
         with suppress(csv.Error):  # Under the wrong separator, a long row is one overlong cell.

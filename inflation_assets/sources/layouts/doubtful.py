@@ -24,7 +24,7 @@ def undated_forecasts(grid: Grid, columns: Iterable[int]) -> Reading | None:
     names = [grid.names[at] for at in columns if not _BESIDE_FORECASTS.fullmatch(grid.names[at])]
     if not names or not all(map(_FORECAST.fullmatch, names)):
         return None
-    return _queried(
+    return queried(
         grid,
         "forecasts without their origin",
         "it seems to hold forecasts, but does not say when they were made. To use them as an expert, give the columns "
@@ -57,7 +57,7 @@ def list_of_records(grid: Grid, when: int, *, may_repeat: bool = False) -> Readi
     repeats = not may_repeat and len(set(days)) < MOSTLY * len({tuple(row) for row in rows})
     if is_regular and not repeats:
         return None
-    return _queried(
+    return queried(
         grid,
         "list of dated records",
         f"its dates {'repeat' if is_regular else 'are irregular'} and column {described[0]} holds text, so it looks "
@@ -66,6 +66,6 @@ def list_of_records(grid: Grid, when: int, *, may_repeat: bool = False) -> Readi
     )
 
 
-def _queried(grid: Grid, layout: str, reason: str) -> Reading:
+def queried(grid: Grid, layout: str, reason: str) -> Reading:
     grid.sheet.warn(f"not used: {reason}")
     return Reading(Kind.STRAY, layout, grid.sheet.name, [], [])

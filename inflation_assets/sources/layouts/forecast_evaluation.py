@@ -16,6 +16,7 @@ from inflation_assets.basics.errors import InputError
 from inflation_assets.sources.formats import cells
 from inflation_assets.sources.formats.grid import Grid, Rows
 from inflation_assets.sources.kinds import Kind, Reading, tidy
+from inflation_assets.sources.layouts.doubtful import queried
 from inflation_assets.sources.layouts.forecasts import forecast_reading
 
 WHAT = "a table of forecast_evaluation"
@@ -28,8 +29,15 @@ _PRICES = re.compile("cpi|inflation|d7bt", re.IGNORECASE)
 
 def read_forecast_evaluation(grid: Grid) -> Reading | None:
     names = set(grid.names)
-    if not (names & {*_VINTAGE} and names & {"source", "unique_id"} and {"date", "variable"} <= names):
+    if not (names & {*_VINTAGE} and {"date", "variable"} <= names):
         return None
+    if not names & {"source", "unique_id"}:
+        return queried(
+            grid,
+            "forecast_evaluation outturns",
+            "it has vintages but no column named source. If it holds outturns, add its rows to the table of "
+            "forecasts, with the source left empty. If it holds forecasts, name their source",
+        )
     return forecast_reading(grid, "forecast_evaluation table", _forecasts(grid))
 
 

@@ -17,10 +17,11 @@ def with_whole_dates(grid: Grid) -> Sheet | None:
     """The sheet with one column of dates in place of those, so that any layout can read it."""
     if "year" not in grid.names or "date" in grid.names or (part := grid.find("month", "quarter", "period")) is None:
         return None
-    below = [row[part] for row in grid.sample if row[part]][:3]
+    year = grid.names.index("year")
+    below = [row[part] for row in grid.sample if row[part] and row[year][:1].isdigit()][:3]
     if not below or not all(map(_PART_OF_YEAR.fullmatch, below)):
         return None
-    return grid.sheet.with_blocks(_joined(grid, grid.names.index("year"), part))
+    return grid.sheet.with_blocks(_joined(grid, year, part))
 
 
 def _joined(grid: Grid, year: int, part: int) -> Iterator[Block]:
@@ -35,6 +36,8 @@ def _joined(grid: Grid, year: int, part: int) -> Iterator[Block]:
             this_year, this_part, this_day = (re.sub(r"[.,]0*$", "", cells.clean(cell or "")) for cell in written)
             if number <= grid.header_row or not this_part:
                 dates.append("month" if number == grid.header_row else written[1] or written[0])
+            elif this_year[:1].isalpha():  # A total or a note.
+                dates.append(this_year)
             else:
                 # A year may be written once, beside its first month. A month that comes round again needs its own.
                 if this_year:

@@ -95,6 +95,8 @@ class _Header:
 
 def read_vendor_export(sheet: Sheet) -> Reading | None:
     first = next((at for at, row in enumerate(sheet.head[:HEADER_WITHIN]) if _is_data(row)), 0)
+    while first and looks_like_period(next(filter(None, sheet.head[first - 1]), "")):  # A row with a bad value.
+        first -= 1
     if not first or not (headers := _headers(sheet, first)):
         return None
     pairs = [(header, at) for header in headers for at in header.columns]
@@ -107,6 +109,9 @@ def read_vendor_export(sheet: Sheet) -> Reading | None:
     is_side_by_side = len(headers) > 1 and all(_is_over_dates(header) for header in headers)
     if not (has_fields or is_named_above or is_side_by_side):
         return None
+    for header, at in pairs:
+        if at < header.when < header.columns[-1] and any(is_figure(row[at]) for row in sheet.head[first:]):
+            raise InputError(f"{sheet.name}, column {at + 1}: it has values, but no column of dates on its left.")
     grid, layout = Grid(sheet, first - 1), _layout(sheet.head[:first], has_fields=has_fields)
     names = [_names(grid, header, is_alone=len(headers) == 1) for header in headers]
     if not any(names):
@@ -118,7 +123,7 @@ def _is_data(row: Sequence[str]) -> bool:
     filled = [cell for cell in row if cell]
     if not filled or not all(looks_like_period(cell) or _is_value(cell) for cell in filled[:2]):
         return False
-    return len(filled) > 1 and (looks_like_period(filled[0]) or holds_dates(filled[-1:]))
+    return len(filled) > 1 and (looks_like_period(filled[0]) or any(holds_dates([cell]) for cell in filled))
 
 
 def _is_value(cell: str) -> bool:
