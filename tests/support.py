@@ -17,6 +17,7 @@ from inflation_assets.runtime.progress import Reporter
 from inflation_assets.sources.simulation.releases import Simulation, write_releases
 from inflation_assets.storage.catalogue import open_catalogue
 from inflation_assets.storage.home import Home, Launch
+from tests.forked import run_forked
 
 CHECKOUT = Path(__file__).parents[1]
 REAL_DATA = CHECKOUT.parent / "shared" / "data"
@@ -99,8 +100,11 @@ def command(*arguments):
 
 
 def cli(*arguments, fails=False, **options):
-    """Run the real command. A failure must be one clear message."""
-    done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=400, check=False, **options)
+    """Run the real command. A failure must be one clear message. With any of subprocess's options, it starts afresh."""
+    if options:
+        done = subprocess.run(command(*arguments), capture_output=True, text=True, timeout=400, check=False, **options)
+    else:
+        done = run_forked(list(map(str, arguments)), timeout=400)
     assert (done.returncode != 0) == fails, done.stderr
     assert "Traceback" not in done.stderr
     return done

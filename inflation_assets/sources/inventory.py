@@ -75,14 +75,18 @@ def take_inventory(
     contents = {path: hashes.of(path) for path in raw_paths(raw, inputs.extra)}
     folders = {sha256: parsed.cache_folder(cache, sha256) for sha256 in contents.values()}
     parts = {sha256: parsed.stored_parts(folder, hashes) for sha256, folder in folders.items()}
-    unread = {sha256: path for path, sha256 in contents.items() if parts[sha256] is None}
+    downloads = Ledger(raw).by_content()
+    # A copy usually has the longer name.
+    originals = {contents[path]: path for path in sorted(contents, key=lambda path: len(path.name), reverse=True)}
+    unread = {
+        sha256: path
+        for sha256, path in originals.items()
+        if parts[sha256] is None or (sha256 not in downloads and _was_renamed(parts[sha256] or [], path))
+    }
     read = compute.in_threads(lambda sha256: parsed.parse(unread[sha256], folders[sha256]), unread)
     parts.update(reporter.track(read, "Reading raw files", len(unread)))
 
-    downloads = Ledger(raw).by_content()
     preferred = {sha256 for path, sha256 in contents.items() if matches(path, inputs.prefer)}
-    # A copy usually has the longer name.
-    originals = {contents[path]: path for path in sorted(contents, key=lambda path: len(path.name), reverse=True)}
     sources = []
     for path in raw_paths(raw, inputs.extra, with_documents=True):
         if (sha256 := contents.get(path)) is None:
@@ -92,6 +96,10 @@ def take_inventory(
         for part in [_stray(f"the same content as {originals[sha256]}")] if is_copy else parts[sha256] or ():
             sources.append(Source(path, sha256, part, folders[sha256], downloads.get(sha256), sha256 in preferred))
     return sources
+
+
+def _was_renamed(parts: Sequence[parsed.Part], path: Path) -> bool:
+    return all(part.kind in (Kind.SERIES, Kind.STRAY) and part.read_as != path.name for part in parts)
 
 
 def _stray(what: str) -> parsed.Part:

@@ -36,6 +36,7 @@ class Part:
     files: dict[str, list[str]]  # Quotes by month, so that one month can be read alone; other kinds whole.
     coverage: str | None  # Each month and item: its first row, mean level, and a hash that ignores the rows' order.
     warnings: list[str] = field(default_factory=list)
+    read_as: str = ""  # The file's name then. It can name a series, or mark a document.
 
 
 def cache_folder(cache: Path, sha256: str) -> Path:
@@ -72,7 +73,7 @@ def _store(reading: Reading, path: Path, folder: Path) -> Part:
     coverage = write_parquet(folder, _total(sums)).name if sums else None
     member = reading.name.removeprefix(str(path))
     said = reading.kind.value, reading.layout, member, rows, reading.notes, reading.is_simulated
-    return Part(*said, dict(files), coverage, reading.warnings)
+    return Part(*said, dict(files), coverage, reading.warnings, path.name)
 
 
 def _buffered(reading: Reading) -> Iterator[pa.Table]:

@@ -82,7 +82,7 @@ def test_a_series_that_changes_its_unit_is_refused(read, values, row):
 
 def test_an_interest_rate_may_fall_to_nothing_and_rise_again(read):
     rates = np.concatenate(
-        [np.full(30, 2.4), [1.6, 0.65], np.full(30, 0.04), np.linspace(0.2, 5.3, 12), np.full(34, 5.3)]
+        [np.full(30, 2.4), [1.6, 0.65, 0.2], np.full(30, 0.04), np.linspace(0.2, 5.3, 12), np.full(33, 5.3)]
     )
     assert "RATE goes" not in said(read({"x.csv": series("rate", rates.round(2))}))
 
