@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inflation_assets.basics import labels
 from inflation_assets.basics.arrays import Floats, Integers, Mask
 from inflation_assets.basics.errors import InputError
 
@@ -34,15 +36,16 @@ def fixed_share(
     Args:
         forecasts: Consecutive target months x experts. Row t was made `horizon` months before `actuals[t]`.
             An expert with NaN sleeps: it gets no weight, and is charged the combination's own loss.
-        actuals: One for each row. NaN is an outcome not yet known.
+            None, pd.NA and masked entries count as NaN. An index of dates must be of consecutive months.
+        actuals: One for each row. NaN is an outcome not yet known. If both have an index, they are matched by it.
         horizon: At least 1.
         eta: The learning rate, at least 0.
         alpha: The share, from 0 to 1.
 
     Raises:
-        ValueError: If shapes disagree, or a value is out of range.
+        ValueError: If shapes or labels disagree, or a value is not a number or is out of range.
     """
-    experts, outcomes = np.asarray(forecasts, dtype=float), np.asarray(actuals, dtype=float)
+    experts, outcomes = _aligned(forecasts, actuals)
     if experts.ndim != 2 or experts.shape[1] == 0 or outcomes.shape != experts.shape[:1]:
         raise InputError(
             "forecasts must be target months x experts, with one actual for each month. "
@@ -55,6 +58,18 @@ def fixed_share(
     everyone = np.ones((1, experts.shape[1]), dtype=bool)
     paths = pool_paths(experts[:, None], outcomes, everyone, int(horizon), eta, alpha)
     return Combined(paths.forecasts[:, 0], paths.weights[:, 0])
+
+
+def _aligned(forecasts: Any, actuals: Any) -> tuple[Floats, Floats]:
+    if labels.is_labelled(forecasts):
+        labels.check_consecutive(forecasts, "forecasts")
+        if labels.is_labelled(actuals):
+            targets = labels.by_month(forecasts, "forecasts").index
+            actuals = labels.matched(labels.by_month(actuals, "actuals"), targets, "actuals", "forecasts")
+    elif labels.is_labelled(actuals):
+        labels.check_consecutive(actuals, "actuals")
+    forecasts = labels.as_table(forecasts, "forecasts")
+    return labels.as_numbers(forecasts, "forecasts"), labels.as_numbers(actuals, "actuals")
 
 
 def pool_paths(

@@ -1,11 +1,12 @@
 """One interface to both tree engines. XGBoost is the definition, and the kernel its accelerator."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inflation_assets.basics import labels
 from inflation_assets.basics.arrays import Array, Floats
 from inflation_assets.basics.errors import InputError
 
@@ -24,9 +25,9 @@ def boosted_forecasts(
     """Forecast one row with XGBoost's default trees, for every learning rate and number of trees.
 
     Args:
-        x_train: Rows x columns. NaN is a missing value.
-        y_train: One finite target for each row.
-        x_new: The row to forecast.
+        x_train: Rows x columns. NaN, None, pd.NA and masked entries are missing values.
+        y_train: One finite target for each row. If both have an index, they are matched by it.
+        x_new: The row to forecast. If it and x_train both name their columns, they are matched by name.
         learning_rates: Each above 0 and at most 1.
         tree_counts: Positive whole numbers, in any order.
         engine: Both give the same forecasts. "fast" hands over to XGBoost above 127 rows.
@@ -35,13 +36,13 @@ def boosted_forecasts(
         An array of learning rates x tree counts.
 
     Raises:
-        ValueError: If shapes disagree, or a value is out of range.
+        ValueError: If shapes or labels disagree, or a value is not a number or is out of range.
     """
     from inflation_assets.experts.trees.boosting import forecast_paths
     from inflation_assets.experts.trees.lanes import MAX_ROWS
 
     with np.errstate(over="ignore"):
-        x, y, new = (np.array(values, dtype=np.float32, order="C") for values in (x_train, y_train, x_new))
+        x, y, new = _aligned(x_train, y_train, x_new)
     new = new[0] if new.ndim == 2 and len(new) == 1 else new
     rates, counts = np.array(learning_rates, dtype=np.float32), np.asarray(tree_counts)
     _check(x, y, new, rates, counts)
@@ -64,6 +65,16 @@ def xgboost_forecasts(x: Array, y: Array, new: Array, rates: Array, counts: Arra
         model = xgboost.train(options, training, num_boost_round=int(counts.max()))
         forecasts.append([model.predict(row, iteration_range=(0, int(count)))[0] for count in counts])
     return np.array(forecasts, dtype=np.float64)
+
+
+def _aligned(x: Any, y: Any, new: Any) -> list[Array]:
+    if labels.is_labelled(x) and labels.is_labelled(y):
+        y = labels.matched(y, x.index, "y_train", "the rows of x_train")
+    x, new = labels.as_table(x, "x_train"), labels.as_table(new, "x_new")
+    if labels.is_labelled(x) and x.ndim == 2 and labels.is_labelled(new):
+        new = labels.matched(new.T, x.columns, "x_new", "the columns of x_train").T
+    given = {"x_train": x, "y_train": y, "x_new": new}
+    return [np.array(labels.as_numbers(values, name, np.float32), order="C") for name, values in given.items()]
 
 
 def _check(x: Array, y: Array, new: Array, rates: Array, counts: Array) -> None:
