@@ -10,7 +10,8 @@ from inflation_assets.assets.evaluation import FEWEST_POOLED_MONTHS, Benchmarked
 from inflation_assets.declaring.decorator import asset
 from inflation_assets.declaring.parameters import Derived
 from inflation_assets.evaluation import calibration
-from inflation_assets.evaluation.losses import Differentials
+from inflation_assets.evaluation.admission import enough_to_test
+from inflation_assets.evaluation.losses import Differentials, mean_over_horizons
 from inflation_assets.runtime.workers import Workers
 from inflation_assets.settings.sections import Calibration, Scan
 from inflation_assets.storage.tables import COUNT, NUMBER, TEXT, Row, columns
@@ -29,10 +30,10 @@ def _panels(card: Benchmarked, settings: Calibration, scan: Scan) -> dict[tuple[
     """By benchmark, candidate and period. Panels of a single period are horizon-pooled."""
     panels = {}
     for pair, losses in _pairs(card, settings).items():
-        if pair != POOLED_PAIR and len(losses.months) >= scan.min_months:
-            panels[(*pair, "all")] = losses
+        if pair != POOLED_PAIR and (tested := enough_to_test(losses, scan)):
+            panels[(*pair, "all")] = tested
         for period in {"pre_2020", "post_2020"} & set(card.periods):
-            if len((some := losses.between(*card.periods[period])).months) >= FEWEST_POOLED_MONTHS:
+            if (some := losses.between(*card.periods[period])).shared_months >= FEWEST_POOLED_MONTHS:
                 panels[(*pair, period)] = some
     return dict(sorted(panels.items()))
 
@@ -40,7 +41,7 @@ def _panels(card: Benchmarked, settings: Calibration, scan: Scan) -> dict[tuple[
 Panels = Annotated[dict[tuple[str, str, str], Differentials], Derived(_panels)]
 
 
-@asset(columns(**PANEL, test=TEXT, gamma=NUMBER, regime=TEXT, **RATE))
+@asset(columns(**PANEL, test=TEXT, gamma=NUMBER, regime=TEXT, **RATE), version=2)
 def scan_size(panels: Panels, settings: Calibration, scan: Scan, workers: Workers) -> Iterator[Row]:
     """How often each scan test rejects under the null, by gamma, serial correlation and regime."""
     calls = [
@@ -67,13 +68,13 @@ def recommended_gamma(scan_size: Table, scan: Scan) -> Iterator[Row]:
         yield {"test": test, "gamma": gamma, "worst_rejection_rate": worst}
 
 
-@asset(columns(**PANEL, window_months=COUNT, **RATE))
+@asset(columns(**PANEL, window_months=COUNT, **RATE), version=2)
 def fluctuation_size(panels: Panels, settings: Calibration, scan: Scan) -> Iterator[Row]:
     """How often Giacomini and Rossi's fluctuation test rejects under the same null, averaged over horizons."""
     for panel, losses in panels.items():
         values, horizons = losses.values, losses.horizons
         if panel[2] != "all":  # A mean over horizons is as serially correlated as the longest.
-            values, horizons = values.mean(axis=1, keepdims=True), horizons[-1:]
+            values, horizons = mean_over_horizons(values)[:, None], horizons[-1:]
         windows = range(scan.min_length, min(scan.max_length, len(values)) + 1)
         for rho in settings.rhos:
             labels = dict(zip(PANEL, (*panel, rho), strict=True)) | {"samples": settings.samples}
@@ -81,10 +82,10 @@ def fluctuation_size(panels: Panels, settings: Calibration, scan: Scan) -> Itera
             yield from (labels | {"window_months": window, "rejection_rate": rate} for window, rate in sizes.items())
 
 
-@asset(columns(benchmark=TEXT, candidate=TEXT, horizon=COUNT, rho=NUMBER, low_95=NUMBER, high_95=NUMBER))
+@asset(columns(benchmark=TEXT, candidate=TEXT, horizon=COUNT, rho=NUMBER, low_95=NUMBER, high_95=NUMBER), version=2)
 def loss_persistence(card: Benchmarked, settings: Calibration) -> Iterator[Row]:
     """The AR(1) coefficient of each pair's loss differential, by horizon. A null horizon is the mean over all."""
     for (benchmark, candidate), losses in _pairs(card, settings).items():
-        series = dict(zip(losses.horizons, losses.values.T, strict=True)) | {None: losses.values.mean(axis=1)}
+        series = dict(zip(losses.horizons, losses.values.T, strict=True)) | {None: mean_over_horizons(losses.values)}
         for horizon, values in series.items():
             yield {"benchmark": benchmark, "candidate": candidate, "horizon": horizon} | calibration.persistence(values)

@@ -30,7 +30,7 @@ from inflation_assets.declaring.parameters import (
 )
 from inflation_assets.declaring.partitions import Grain
 from inflation_assets.declaring.recipe import Recipe
-from inflation_assets.evaluation.admission import admit, selection_tests
+from inflation_assets.evaluation.admission import EVERYONE, admit, enough_to_test, selection_tests
 from inflation_assets.evaluation.scorecard import Scorecard, as_grid
 from inflation_assets.runtime.workers import Workers
 from inflation_assets.settings.sections import MAX_HORIZON, Combination, Scan
@@ -60,6 +60,14 @@ TestedFrom = Annotated[
         lambda recipe: recipe.settings.sample.first_target if recipe.settings.sample.real_time else recipe.last_month
     ),
 ]
+
+
+def _trusted(recipe: Recipe) -> tuple[str, ...]:
+    """The experts that may join the pool before they can be tested. In the paper, all do."""
+    return recipe.settings.scan.admit_untested if recipe.settings.sample.real_time else (EVERYONE,)
+
+
+Trusted = Annotated[tuple[str, ...], Given(_trusted)]
 
 
 def _combiner(inflation: SoFar, first_target: FirstTarget, settings: Combination) -> Combiner:
@@ -120,7 +128,7 @@ def _latest_pool(scan_pvalues: Table) -> dict[str, str]:
     return {"latest pool": ", ".join(latest_pool(scan_pvalues))}
 
 
-@asset(TESTS, grain=Grain.ORIGIN, is_in_catalogue=False, describe=_latest_pool)
+@asset(TESTS, grain=Grain.ORIGIN, is_in_catalogue=False, describe=_latest_pool, version=2)
 def scan_pvalues(
     months: Months,
     experts: ExpertsSoFar,
@@ -128,6 +136,7 @@ def scan_pvalues(
     horizons: Horizons,
     first: TestedFrom,
     settings: Scan,
+    trusted: Trusted,
     done: Annotated[Shelf, Shelved("scan_tests_{version}", TESTS.append(pa.field("pair", TEXT)))],
     workers: Workers,
 ) -> Iterator[tuple[Month, list[Row]]]:
@@ -138,11 +147,11 @@ def scan_pvalues(
     losses = {pair: card.losses(*pair) for pair in itertools.combinations(card.models, 2)}
     # A test is kept under its losses, so a new expert or a revision repeats only the pairs that it touches.
     keys: dict[Month, dict[tuple[str, str], str]] = defaultdict(dict)
-    calls = {}
+    calls, method = {}, settings.model_dump(exclude={"level", "min_months", "admit_untested"})
     for month, names in reversed(members.items()):
         for pair in itertools.combinations(names, 2):
-            if len((known := losses[pair].between(0, month)).months) >= settings.min_months:
-                keys[month][pair] = key = digest(settings, horizons, known.months, known.values)
+            if known := enough_to_test(losses[pair].between(0, month), settings):
+                keys[month][pair] = key = digest(method, known.horizons, known.months, known.values)
                 if key not in done:
                     calls[key] = partial(selection_tests, known, settings)
     results = workers.map("Scan tests", calls.items(), len(calls))
@@ -152,12 +161,15 @@ def scan_pvalues(
         stored[row["pair"]].append(row)
     for month, pairs in keys.items():
         tests = {pair: stored[key] for pair, key in pairs.items()}
-        labels = {"as_of_month": month, "pool": ",".join(admit(members[month], tests, settings.level))}
+        labels = {"as_of_month": month, "pool": ",".join(admit(members[month], tests, settings.level, trusted))}
         yield month, [row | labels | {"benchmark": b, "candidate": c} for b, c in tests for row in tests[b, c]]
 
 
 @asset(
-    columns(**CELL, pool=TEXT, pooled=NUMBER, announced=NUMBER, **BY_EXPERT), grain=Grain.ORIGIN, is_in_catalogue=False
+    columns(**CELL, pool=TEXT, pooled=NUMBER, announced=NUMBER, **BY_EXPERT),
+    grain=Grain.ORIGIN,
+    is_in_catalogue=False,
+    version=2,
 )
 def admitted_forecasts(
     combined_forecasts: ThisMonth,
@@ -165,6 +177,7 @@ def admitted_forecasts(
     experts: Annotated[Mapping[str, Table], Upstream(Window(back=0), caches)],
     baselines: ThisMonth,
     real_time: RealTime,
+    trusted: Trusted,
 ) -> pd.DataFrame:
     """At each origin: the pool that the scan tests admitted, its forecast and weights, and the announced changes."""
     pools = {
@@ -174,11 +187,14 @@ def admitted_forecasts(
     news = baselines.frame().set_index(["origin_month", "horizon"]).announced.to_dict()
     rows = []
     for origin, horizon, names, pooled, shares in combined_forecasts.frame().itertuples(index=False):
-        allowed = pools.get(origin if real_time else max(pools, default=0), names)
+        allowed = pools.get(origin if real_time else max(pools, default=0)) or admit(names, {}, 0, trusted)
+        forecasts = [own[name][origin, horizon - 1] for name in names]
+        awake = list(itertools.compress(names, np.isfinite(forecasts)))
+        if real_time and not set(awake) & set(allowed):
+            allowed = [*allowed, *awake[:1]]  # While the whole pool sleeps, the next in order stands in for it.
         at = position_of(allowed, names)
         pool = ",".join(name for name in names if name in allowed or name == names[0])
         announced = news.get((origin, horizon), 0.0)
-        forecasts = [own[name][origin, horizon - 1] for name in names]
         rows.append(
             (origin, horizon, pool, pooled[at], announced, names, forecasts, shares.reshape(len(pooled), -1)[at])
         )
@@ -192,11 +208,23 @@ def by_expert(admitted_forecasts: Table) -> pd.DataFrame:
 
 
 def latest_pool(admitted_forecasts: Table) -> list[str]:
+    """The pool at the latest origin, with any expert that stands in for it at some horizon."""
     pools = admitted_forecasts.at(*admitted_forecasts.months[-1:]).frame("pool").pool
-    return pools.iloc[0].split(",") if len(pools) else []
+    return list(dict.fromkeys(name for pool in pools for name in pool.split(",")))
+
+
+def untested(admitted_forecasts: Table, scan_pvalues: Table) -> list[str]:
+    """The experts that had begun to forecast by the latest origin, but were too new to test against the incumbent."""
+    latest = admitted_forecasts.months[-1:]
+    if not latest:
+        return []
+    incumbent, *challengers = admitted_forecasts.at(*latest).frame("experts").experts.iloc[0]
+    tests = scan_pvalues.at(*latest).frame("benchmark", "candidate")
+    return [name for name in challengers if name not in set(tests.candidate[tests.benchmark == incumbent])]
 
 
 LatestPool = Annotated[list[str], Derived(latest_pool)]
+Untested = Annotated[list[str], Derived(untested)]
 
 
 @asset(FORECASTS)

@@ -18,7 +18,7 @@ from inflation_assets.combination.regret import regret_rows
 from inflation_assets.declaring.decorator import asset
 from inflation_assets.declaring.parameters import Derived, Horizons, LastMonth, Periods, Selected
 from inflation_assets.evaluation import bank, releases
-from inflation_assets.evaluation.admission import pooled_test, selection_tests
+from inflation_assets.evaluation.admission import enough_to_test, pooled_test, selection_tests
 from inflation_assets.evaluation.classical import classical_rows
 from inflation_assets.evaluation.losses import Differentials, absolute_errors, by_target
 from inflation_assets.evaluation.scorecard import Scorecard, as_grid, as_rows
@@ -195,17 +195,17 @@ def _pooled(card: Scorecard, pairs: Iterable[tuple[str, str]], settings: Scan) -
     for pair in pairs:
         losses = card.losses(*pair)
         for first, last in [span for name, span in card.periods.items() if name != "all"]:
-            if len((some := losses.between(first, last)).months) >= FEWEST_POOLED_MONTHS:
+            if (some := losses.between(first, last)).shared_months >= FEWEST_POOLED_MONTHS:
                 yield pooled_test(some, settings) | _labels(card, pair)
 
 
-@asset(TESTS, is_in_catalogue=False)
+@asset(TESTS, is_in_catalogue=False, version=2)
 def pooled_tests(card: Scored, settings: Scan) -> Iterator[Row]:
     """Horizon-pooled scan tests in each period: did a model win on average over all horizons?"""
     return _pooled(card, itertools.combinations(card.models, 2), settings)
 
 
-@asset(TESTS, is_in_catalogue=False)
+@asset(TESTS, is_in_catalogue=False, version=2)
 def benchmark_tests(card: Benchmarked, settings: Scan) -> Iterator[Row]:
     """Horizon-pooled tests of three experts against two, and of the published forecast against the median."""
     pairs = (("two_expert", "three_expert"), ("same_month_median", "combined"))
@@ -214,10 +214,10 @@ def benchmark_tests(card: Benchmarked, settings: Scan) -> Iterator[Row]:
 
 def _testable(card: Scorecard, settings: Scan) -> dict[tuple[str, str], Differentials]:
     pairs = {pair: card.losses(*pair) for pair in itertools.combinations(card.models, 2)}
-    return {pair: losses for pair, losses in pairs.items() if len(losses.months) >= settings.min_months}
+    return {pair: tested for pair, losses in pairs.items() if (tested := enough_to_test(losses, settings))}
 
 
-@asset(TESTS.remove(TESTS.get_field_index("pool")).insert(3, pa.field("gamma", NUMBER)))
+@asset(TESTS.remove(TESTS.get_field_index("pool")).insert(3, pa.field("gamma", NUMBER)), version=2)
 def gamma_sensitivity(card: Scored, settings: Scan, workers: Workers) -> Iterator[Row]:
     """The latest scan tests between experts again, at gamma 0.05, 0.10 and 0.15."""
     calls = [
@@ -231,7 +231,8 @@ def gamma_sensitivity(card: Scored, settings: Scan, workers: Workers) -> Iterato
 
 
 @asset(
-    columns(benchmark=TEXT, candidate=TEXT, test=TEXT, horizon=COUNT, statistic=NUMBER, p_value=NUMBER, months=COUNT)
+    columns(benchmark=TEXT, candidate=TEXT, test=TEXT, horizon=COUNT, statistic=NUMBER, p_value=NUMBER, months=COUNT),
+    version=2,
 )
 def classical_tests(card: Scored, settings: Scan) -> Iterator[Row]:
     """By horizon: Diebold-Mariano (two-sided), and Giacomini-Rossi's fluctuation test (one-sided)."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from inflation_assets.basics.arrays import Array, Floats
+from inflation_assets.basics.arrays import Array, Floats, Integers
 from inflation_assets.numerics.compiled import inner_kernel, kernel
 from inflation_assets.numerics.simd import WIDTH, load, lowest_bit, repeat, store, to_bits, where
 
@@ -19,62 +19,69 @@ def draw_multipliers(generator: np.random.Generator, months: int, draws: int) ->
 
 @kernel
 def interval_statistics(
-    series: Floats, min_length: int, max_length: int, gamma: float
+    series: Floats, cells: Integers, min_length: int, gamma: float, flat: float
 ) -> tuple[Floats, Floats, Floats]:
     """T, the mean and Q of every interval, each as horizons x starts x lengths, from horizons x months.
 
-    Intervals that run past the sample have a T of minus infinity.
+    `cells` counts each interval's values that are not NaN. Those with a count of zero have a T of minus infinity.
+    An interval is constant but for rounding, and scores zero, if its Q is at most `flat` times S^2 / L.
     """
-    horizons, months = series.shape
-    shape = (horizons, months - min_length + 1, max_length - min_length + 1)
-    statistics, means, spreads = np.full(shape, -np.inf), np.zeros(shape), np.zeros(shape)
-    for horizon, start, extra in np.ndindex(shape):
-        length = min_length + extra
-        if start + length <= months:
-            values = series[horizon, start : start + length]
-            total = values.sum()
-            mean, spread = total / length, 0.0
+    statistics, means, spreads = np.full(cells.shape, -np.inf), np.zeros(cells.shape), np.zeros(cells.shape)
+    for horizon, start, extra in np.ndindex(cells.shape):
+        count = int(cells[horizon, start, extra])
+        if count:
+            values, total, spread = series[horizon, start : start + min_length + extra], 0.0, 0.0
             for value in values:
-                spread += (value - mean) ** 2
-            if spread <= 1e-24 * total * mean:  # Constant but for rounding.
+                total += 0.0 if np.isnan(value) else value
+            mean = total / count
+            for value in values:
+                spread += 0.0 if np.isnan(value) else (value - mean) ** 2
+            if spread <= flat * total * mean:
                 spread = 0.0
             means[horizon, start, extra], spreads[horizon, start, extra] = mean, spread
-            statistics[horizon, start, extra] = _studentised(total, spread, length, gamma)
+            statistics[horizon, start, extra] = _studentised(total, spread, count, gamma)
     return statistics, means, spreads
 
 
 @kernel
 def draws_reaching(
-    series: Floats, means: Floats, spreads: Floats, multipliers: Floats, min_length: int, gamma: float, level: float
+    series: Floats,
+    cells: Integers,
+    means: Floats,
+    spreads: Floats,
+    multipliers: Floats,
+    min_length: int,
+    gamma: float,
+    flat: float,
+    level: float,
 ) -> Array:
-    """Whether each draw's scan statistic reaches `level`.
+    """Whether each draw's scan statistic reaches `level`, over the intervals that have a spread about their `means`.
 
     The power in the denominator is the costly part. Q^gamma is concave, so it lies above its chord up to a
     small Q0 and above Q0^gamma from there on. Only draws that pass that cheap bound are settled exactly.
     """
-    blocks, months, _ = multipliers.shape
+    blocks = len(multipliers)
     reached = np.zeros(blocks, np.int64)
     totals, squares = np.empty(WIDTH), np.empty(WIDTH)
     ranked = _search_order(spreads)
     horizons, rest = np.divmod(ranked, spreads.shape[1] * spreads.shape[2])
     starts, lengths = rest // spreads.shape[2], rest % spreads.shape[2] + min_length
-    centres, knees = means.ravel()[ranked], 0.2 * spreads.ravel()[ranked]
-    bounds = 0.999999 * level * lengths ** (0.5 - gamma) * knees**gamma
+    counts, centres, knees = cells.ravel()[ranked], means.ravel()[ranked], 0.2 * spreads.ravel()[ranked]
+    bounds = 0.999999 * level * counts ** (0.5 - gamma) * knees**gamma
     slopes = bounds / knees
     for block in range(blocks):
-        if level <= 0 and len(ranked) < spreads.shape[0] * _intervals(months, min_length, spreads.shape[2]):
-            reached[block] = (1 << WIDTH) - 1  # A constant interval scores zero in every draw.
         for k in range(len(ranked)):
             if reached[block] == (1 << WIDTH) - 1:
                 break
             total, square = _resample(series, horizons[k], starts[k], lengths[k], centres[k], multipliers, block)
+            square = square - total * total * repeat(1 / counts[k])
             bound = square * repeat(slopes[k])
             bound = where(bound <= repeat(bounds[k]), bound, repeat(bounds[k]))
             open_draws = (to_bits(bound <= total) if level > 0 else (1 << WIDTH) - 1) & ~reached[block]
             if open_draws:
                 store(totals, 0, total)
                 store(squares, 0, square)
-                reached[block] |= _settle(open_draws, totals, squares, lengths[k], gamma, level)
+                reached[block] |= _settle(open_draws, totals, squares, counts[k], gamma, flat, level)
     return ((reached[:, None] >> np.arange(WIDTH)) & 1).ravel() == 1
 
 
@@ -94,27 +101,24 @@ def _search_order(spreads: Floats) -> Array:
 def _resample(
     series: Floats, horizon: int, start: int, length: int, centre: float, multipliers: Floats, block: int
 ) -> tuple[Any, Any]:
-    """An interval's S and Q in each of a block's draws."""
+    """An interval's sum and sum of squares in each of a block's draws."""
     total = square = repeat(0.0)
     for month in range(start, start + length):
         deviation = series[np.uint64(horizon), np.uint64(month)] - centre
-        score = load(multipliers, (block * multipliers.shape[1] + month) * WIDTH) * repeat(deviation)
-        total, square = total + score, square + score * score
-    return total, square - total * total * repeat(1 / length)
+        if not np.isnan(deviation):
+            score = load(multipliers, (block * multipliers.shape[1] + month) * WIDTH) * repeat(deviation)
+            total, square = total + score, square + score * score
+    return total, square
 
 
 @inner_kernel
-def _intervals(months: int, min_length: int, lengths: int) -> int:
-    return lengths * (months - min_length + 1) - lengths * (lengths - 1) // 2
-
-
-@inner_kernel
-def _settle(draws: int, totals: Floats, squares: Floats, length: int, gamma: float, level: float) -> int:
+def _settle(draws: int, totals: Floats, squares: Floats, count: int, gamma: float, flat: float, level: float) -> int:
     reached = 0
     while draws:
         draw = lowest_bit(draws)
         draws &= draws - 1
-        reached |= (_studentised(totals[draw], max(squares[draw], 0.0), length, gamma) >= level) << draw
+        spread = squares[draw] if squares[draw] * count > flat * totals[draw] ** 2 else 0.0
+        reached |= (_studentised(totals[draw], spread, count, gamma) >= level) << draw
     return reached
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from inflation_assets.basics.arrays import Floats
 from inflation_assets.evaluation.classical import fluctuation_p_value, fluctuation_statistic
+from inflation_assets.evaluation.losses import mean_over_horizons
 from inflation_assets.settings.sections import Calibration, Scan
 
 SAMPLES_PER_BATCH = 25
@@ -30,10 +31,12 @@ def persistence(differentials: Floats) -> dict[str, float]:
     """A series' AR(1) coefficient with its 95% interval. It shows which simulated rho is nearest the data."""
     from scipy import stats
 
-    if len(differentials) < 4 or np.ptp(differentials[:-1]) < 1e-12:
+    is_pair = np.isfinite(differentials[:-1] + differentials[1:])
+    past, present = differentials[:-1][is_pair], differentials[1:][is_pair]
+    if len(past) < 3 or np.ptp(past) < 1e-12:
         return dict.fromkeys(("rho", "low_95", "high_95"), np.nan)
-    fit = stats.linregress(differentials[:-1], differentials[1:])
-    margin = stats.t.ppf(0.975, len(differentials) - 3) * fit.stderr
+    fit = stats.linregress(past, present)
+    margin = stats.t.ppf(0.975, len(past) - 2) * fit.stderr
     return {"rho": fit.slope, "low_95": fit.slope - margin, "high_95": fit.slope + margin}
 
 
@@ -49,7 +52,8 @@ def count_rejections(
     rejections: Counter[Design] = Counter()
     for sample in samples:
         null = null_signs(months, rho, sample, scan.seed)[:, None] * differentials
-        panel = LossPanel(null.mean(axis=1) if is_pooled else null, settings.draws, scan.seed + 1 + sample)
+        values = mean_over_horizons(null) if is_pooled else null
+        panel = LossPanel(values, settings.draws, scan.seed + 1 + sample, "gaussian" if is_pooled else scan.bootstrap)
         for test, (shortest, longest) in lengths.items():
             for gamma in settings.gammas:
                 for regime in ("independent", "dependent"):

@@ -13,14 +13,16 @@ LIMIT_DRAWS = 20_000
 
 
 def classical_rows(losses: Differentials, window: int) -> Iterator[dict[str, Any]]:
-    """Both tests at each horizon."""
-    months = len(losses.months)
-    window = min(window, months)
+    """Both tests at each horizon, from its first shared month to its last."""
     for horizon, column in zip(losses.horizons, losses.values.T, strict=True):
-        fluctuation = fluctuation_statistic(column, window, horizon - 1)
+        known = np.flatnonzero(np.isfinite(column))
+        months, span = len(known), int(known[-1] - known[0] + 1)
+        length = min(window, span)
+        fluctuation = fluctuation_statistic(column[known[0] : known[-1] + 1], length, horizon - 1)
         results = {
-            "diebold_mariano": diebold_mariano(column, horizon),
-            "fluctuation": (float(fluctuation), float(fluctuation_p_value(fluctuation, months, window))),
+            # Forecasts that are further apart overlap fewer of their neighbours.
+            "diebold_mariano": diebold_mariano(column[known], -(-horizon * months // span)),
+            "fluctuation": (float(fluctuation), float(fluctuation_p_value(fluctuation, span, length))),
         }
         for test, (statistic, p_value) in results.items():
             yield {"test": test, "horizon": horizon, "statistic": statistic, "p_value": p_value, "months": months}
@@ -50,17 +52,20 @@ def diebold_mariano(differentials: Floats, horizon: int) -> tuple[float, float]:
 
 
 def fluctuation_statistic(differentials: Floats, window: int, lags: int) -> Floats:
-    """The largest rolling sum, scaled by the whole sample's Newey-West variance. Months are the last axis."""
-    centred = differentials - differentials.mean(axis=-1, keepdims=True)
-    months = centred.shape[-1]
-    variance = (centred**2).mean(axis=-1)
-    for lag in range(1, min(lags, months - 1) + 1):
+    """The largest rolling sum, scaled by the whole sample's Newey-West variance. Months are the last axis.
+
+    A month of NaN adds nothing, and sums are scaled as the fullest window's.
+    """
+    is_known, values = ~np.isnan(differentials), np.nan_to_num(differentials)
+    cells = is_known.sum(axis=-1)
+    centred = (values - (values.sum(axis=-1) / cells)[..., None]) * is_known
+    variance = (centred**2).sum(axis=-1) / cells
+    for lag in range(1, min(lags, centred.shape[-1] - 1) + 1):
         variance = (
-            variance + 2 * (1 - lag / (lags + 1)) * (centred[..., lag:] * centred[..., :-lag]).sum(axis=-1) / months
+            variance + 2 * (1 - lag / (lags + 1)) * (centred[..., lag:] * centred[..., :-lag]).sum(axis=-1) / cells
         )
-    return _rolling_sums(differentials, window).max(axis=-1) / np.sqrt(
-        window * np.where(variance > 1e-24, variance, np.nan)
-    )
+    fullest = _rolling_sums(is_known.astype(float), window).max(axis=-1)
+    return _rolling_sums(values, window).max(axis=-1) / np.sqrt(fullest * np.where(variance > 1e-24, variance, np.nan))
 
 
 @cache

@@ -1,5 +1,6 @@
 """The project's tests on anyone's forecast table."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,13 @@ from inflation_assets.basics import months
 from inflation_assets.basics.errors import InputError
 from inflation_assets.evaluation.admission import pooled_test, selection_tests
 from inflation_assets.evaluation.classical import classical_rows
+from inflation_assets.evaluation.intervals import is_sparse
 from inflation_assets.evaluation.losses import Differentials
 from inflation_assets.settings.sections import Scan
 
 FEWEST_MONTHS = 12
+MOST_GAPS = 6
+PUBLISHED = Scan()
 
 
 def align(rows: pd.DataFrame, benchmark: str, candidate: str) -> tuple[Differentials, list[str]]:
@@ -34,21 +38,31 @@ def align(rows: pd.DataFrame, benchmark: str, candidate: str) -> tuple[Different
         errors[errors.model == name].pivot(index="target_month", columns="horizon", values="error")
         for name in (benchmark, candidate)
     )
-    losses = (before - after).dropna(how="all").dropna(how="all", axis=1)
-    complete = losses.dropna()
-    if len(complete) < FEWEST_MONTHS:
+    shared = (before - after).dropna(how="all")
+    calendar = np.arange(shared.index.min(), shared.index.max() + 1) if len(shared) else np.arange(0)
+    every = Differentials(calendar, shared.columns.tolist(), shared.reindex(calendar).to_numpy(float)).trimmed()
+    if not (losses := every.testable(FEWEST_MONTHS, PUBLISHED.min_length)):
         raise InputError(
-            f"there are too few months: the two models share {len(complete)} with an outturn at all of their "
-            f"{losses.shape[1]} common horizons, and the tests need {FEWEST_MONTHS}."
+            f"there are too few months: the two models share {every.shared_months} with an outturn, and the tests "
+            f"need {PUBLISHED.min_length} or more at one horizon, which span at least {FEWEST_MONTHS}."
         )
-    notes = []
-    if unshared := sorted(set(rows.horizon) - set(losses.columns)):
-        notes.append(f"Horizons left out, as the models do not share them: {', '.join(map(str, unshared))}.")
-    if gaps := set(range(complete.index[0], complete.index[-1])) - set(complete.index):
-        notes.append(f"Gaps left out, with the months either side treated as neighbours: {months.spans(gaps)}.")
-    if ends := len(losses) - losses.index.isin(range(complete.index[0], complete.index[-1] + 1)).sum():
-        notes.append(f"{ends} months at the ends were left out, as they lack some horizons.")
-    return Differentials(complete.index.to_numpy(), complete.columns.tolist(), complete.to_numpy()), notes
+    return losses, list(_notes(set(rows.horizon), every, losses))
+
+
+def _notes(horizons: set[int], every: Differentials, losses: Differentials) -> Iterator[str]:
+    if unshared := sorted(horizons - set(every.horizons)):
+        yield f"Horizons left out, as the models do not share them: {', '.join(map(str, unshared))}."
+    if short := sorted(set(every.horizons) - set(losses.horizons)):
+        yield f"Horizons left out, with under {PUBLISHED.min_length} shared months: {', '.join(map(str, short))}."
+    is_shared = np.isfinite(losses.values)
+    if len(gaps := losses.months[~is_shared.any(axis=1)]):
+        runs = months.runs(gaps)
+        listed = months.spans(gaps[gaps <= runs[:MOST_GAPS][-1][1]]) + (", and others" if runs[MOST_GAPS:] else "")
+        yield f"Gaps with nothing to test, which still count towards an interval's length: {listed}."
+    if partial := (is_shared.any(axis=1) & ~is_shared.all(axis=1)).sum():
+        yield f"{partial} months lack some horizons, and are tested on those that they have."
+    if is_sparse(losses.values.T, PUBLISHED.min_length, PUBLISHED.max_length):
+        yield "Intervals hold too few forecasts for the paper's bootstrap, so the occasional test draws random signs."
 
 
 def compare(losses: Differentials, benchmark: str, candidate: str, settings: Scan) -> dict[str, Any]:
@@ -59,7 +73,7 @@ def compare(losses: Differentials, benchmark: str, candidate: str, settings: Sca
         "benchmark": benchmark,
         "candidate": candidate,
         "summary": _sentence(losses, tests, benchmark, candidate, settings.level),
-        "months": len(losses.months),
+        "months": losses.shared_months,
         "horizons": losses.horizons,
         **tests,
         "by_horizon": [_labelled(row) for row in classical_rows(losses, settings.max_length)],
@@ -75,7 +89,7 @@ def _labelled(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _sentence(losses: Differentials, tests: dict[str, Any], benchmark: str, candidate: str, level: float) -> str:
-    if not losses.values.any():
+    if not np.nan_to_num(losses.values).any():
         return f"{candidate} does not beat {benchmark}: their errors are identical."
     occasional, overall, wins = tests["occasional"], tests["overall"], []
     if occasional["p_value"] <= level:
@@ -85,7 +99,8 @@ def _sentence(losses: Differentials, tests: dict[str, Any], benchmark: str, cand
         wins.append(f"over the whole sample at horizon {overall['horizon']} (p = {overall['p_value']:.2g})")
     if wins:
         return f"{candidate} beats {benchmark} {', and '.join(wins)}."
-    if ((np.ptp(losses.values, axis=0) < 1e-12) & (losses.values[0] > 1e-12)).any():
+    least, most = np.nanmin(losses.values, axis=0), np.nanmax(losses.values, axis=0)
+    if ((most - least < 1e-12) & (least > 1e-12)).any():
         return f"{candidate} errs less than {benchmark} by the same amount every month, which leaves no noise to test."
     return (
         f"There is no evidence at the {level:.0%} level that {candidate} beats {benchmark} at any horizon, "

@@ -14,6 +14,10 @@ SMALLEST_EIGENVALUE = 1e-10
 
 def ljung_box_p_value(series: Floats, multipliers: Floats, draws: int) -> float:
     """The bootstrap Ljung-Box test on horizons x months. Constant horizons have no correlation to test."""
+    is_missing = np.isnan(series)
+    # A missing cell adds nothing to any autocovariance once its horizon is centred.
+    centres = np.where(is_missing.any(axis=1), np.nanmean(series, axis=1), 0)
+    series = np.where(is_missing, 0, series - centres[:, None])
     series = series[np.ptp(series, axis=1) > 1e-12 * np.abs(series).max(axis=1)]
     months = series.shape[1]
     lags = min(PRETEST_LAGS, months - 1)
@@ -23,14 +27,26 @@ def ljung_box_p_value(series: Floats, multipliers: Floats, draws: int) -> float:
 
 def andrews_bandwidth(series: Floats) -> float:
     """Andrews's (1991) plug-in bandwidth for the quadratic spectral kernel, from an AR(1) for each horizon."""
-    past, present = (part - part.mean(axis=1, keepdims=True) for part in (series[:, :-1], series[:, 1:]))
-    variation = (past**2).sum(axis=1)
-    rho = np.divide((past * present).sum(axis=1), variation, out=np.zeros(len(series)), where=variation > 0)
-    variance = ((present - rho[:, None] * past) ** 2).mean(axis=1)
+    rho, variance = np.hstack([*map(_gapped_ar1, series)]) if np.isnan(series).any() else _ar1(series)
     rho = rho.clip(-MAX_RHO, MAX_RHO)
     total = (variance**2 / (1 - rho) ** 4).sum()
     alpha = (4 * rho**2 * variance**2 / (1 - rho) ** 8).sum() / total if total > 0 else 0.0
     return float(1.3221 * (alpha * series.shape[1]) ** 0.2)
+
+
+def _ar1(series: Floats) -> Floats:
+    """Each horizon's coefficient, and its innovations' variance."""
+    past, present = (part - part.mean(axis=1, keepdims=True) for part in (series[:, :-1], series[:, 1:]))
+    variation = (past**2).sum(axis=1)
+    rho = np.divide((past * present).sum(axis=1), variation, out=np.zeros(len(series)), where=variation > 0)
+    return np.array([rho, ((present - rho[:, None] * past) ** 2).mean(axis=1)])
+
+
+def _gapped_ar1(values: Floats) -> Floats:
+    """Fitted from one cell to the next, and brought to a monthly rate by their usual distance."""
+    known = np.flatnonzero(~np.isnan(values))
+    rho, variance = _ar1(values[None, known])
+    return np.array([np.sign(rho) * np.abs(rho) ** (1 / np.median(np.diff(known))), variance])
 
 
 def kernel_covariance(months: int, bandwidth: float) -> Floats:

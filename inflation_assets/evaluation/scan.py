@@ -1,17 +1,26 @@
 """The paper's scan test: did a candidate beat a benchmark over some run of months, at some horizon?"""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from inflation_assets.basics import labels
 from inflation_assets.basics.arrays import Floats
 from inflation_assets.basics.errors import InputError
-from inflation_assets.evaluation import bootstrap, dependence
+from inflation_assets.evaluation import bootstrap as kernels
+from inflation_assets.evaluation import dependence, intervals
 
 Regime = Literal["auto", "independent", "dependent"]
+Bootstrap = Literal["gaussian", "signs"]
+
+CONSTANT = 1e-24
+# A draw's Q is a difference of squares, so it is less exact than the sample's. Signs can repeat the sample, and
+# must then score the same: both take a coarser view of what is constant, and of what is a tie.
+CONSTANT_UNDER_SIGNS = 1e-10
+TIE_UNDER_SIGNS = 1e-5
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,12 @@ class ScanResult:
     pretest_p_value: float | None
     """The Ljung-Box p-value, if it chose the regime."""
 
+    bootstrap: str = "gaussian"
+    """"gaussian" or "signs": the multipliers that gave the p-value."""
+
+    labels: tuple[Any, Any, Any] | None = field(default=None, compare=False)
+    """For a frame or series: the labels of the winning column, and of the interval's first and last rows."""
+
 
 def scan_test(
     differentials: ArrayLike,
@@ -43,6 +58,8 @@ def scan_test(
     draws: int = 4999,
     regime: Regime = "auto",
     seed: int = 0,
+    bootstrap: Bootstrap = "gaussian",
+    allow_missing: bool = False,
 ) -> ScanResult:
     """Test the null that the candidate is never better, against its winning over some interval and horizon.
 
@@ -52,42 +69,67 @@ def scan_test(
 
     Args:
         differentials: Months x horizons of the benchmark's loss minus the candidate's. A vector is one horizon.
+            Rows are consecutive months, and an index of dates must agree.
         min_length: The shortest interval, from 2 months to the whole sample.
         max_length: The longest. It is cut to the sample.
         gamma: From 0 (no studentisation) to 0.5 (full).
         draws: Bootstrap draws.
         regime: "auto" uses the dependent bootstrap when a bootstrap Ljung-Box test rejects at 5%.
         seed: The same seed gives the same p-value.
+        bootstrap: "gaussian" is the paper's, which rejects too often in short intervals. "signs" gives each month a
+            random sign instead, and holds its size. It is always used where most intervals have too few cells.
+        allow_missing: Test the cells that are there, over calendar intervals. NaN, None, pd.NA and masked entries
+            are missing. L is then an interval's number of cells.
 
     Raises:
-        ValueError: If a differential is not finite, there are too few months, or an option is out of range.
+        ValueError: If a differential is not a finite number, the dates are not consecutive months, there are too few
+            months, or an option is out of range.
     """
-    return LossPanel(differentials, draws, seed).scan(min_length, max_length, gamma, regime)
+    given: Any = labels.as_table(differentials, "differentials")
+    if labels.is_labelled(given):
+        labels.check_consecutive(given, "differentials")
+        if given.ndim == 2 and given.shape[1] > 1 and labels.months_of(given.columns):
+            raise InputError("differentials must be months x horizons, but their columns are dates. Transpose them.")
+    values = labels.as_numbers(given, "differentials")
+    if not allow_missing and np.isnan(values).any():
+        raise InputError(
+            f"differentials must be finite, but {np.isnan(values).sum()} are missing (NaN). "
+            "Pass allow_missing=True to test the others."
+        )
+    result = LossPanel(values, draws, seed, bootstrap).scan(min_length, max_length, gamma, regime)
+    if not labels.is_labelled(given):
+        return result
+    column = given.columns[result.horizon - 1] if given.ndim == 2 else given.name
+    return replace(result, labels=(column, given.index[result.start], given.index[result.end]))
 
 
 class LossPanel:
-    """Loss differentials with their bootstrap draws, so that several tests share one pre-test."""
+    """Consecutive months' loss differentials with their bootstrap draws, so that several tests share one pre-test.
 
-    def __init__(self, differentials: ArrayLike, draws: int, seed: int) -> None:
-        panel = np.asarray(differentials, dtype=float)
+    NaN is a cell that the two forecasts do not share.
+    """
+
+    def __init__(self, panel: Floats, draws: int, seed: int, bootstrap: Bootstrap = "gaussian") -> None:
         if panel.ndim not in (1, 2) or panel.size == 0:
             raise InputError(f"differentials must be months x horizons, but their shape is {panel.shape}.")
-        if not np.isfinite(panel).all():
-            raise InputError("differentials must be finite. Drop the months where either forecast is missing (NaN).")
+        if np.isinf(panel).any():
+            raise InputError("differentials must be finite.")
         if draws < 1:
             raise InputError("draws must be at least 1.")
-        self.series = np.array(panel.reshape(len(panel), -1).T, order="C")
+        if bootstrap not in ("gaussian", "signs"):
+            raise InputError(f"bootstrap is 'gaussian' or 'signs', not {bootstrap!r}.")
+        self.series, self.bootstrap = np.array(panel.reshape(len(panel), -1).T, order="C"), bootstrap
         self.months, self.draws = len(panel), draws
         self._pretest_generator, self._generator = np.random.default_rng(seed).spawn(2)
 
     @cached_property
     def pretest_p_value(self) -> float:
-        multipliers = bootstrap.draw_multipliers(self._pretest_generator, self.months, self.draws)
+        multipliers = kernels.draw_multipliers(self._pretest_generator, self.months, self.draws)
         return dependence.ljung_box_p_value(self.series, multipliers, self.draws)
 
     @cached_property
     def independent(self) -> Floats:
-        return bootstrap.draw_multipliers(self._generator, self.months, self.draws)
+        return kernels.draw_multipliers(self._generator, self.months, self.draws)
 
     @cached_property
     def dependent(self) -> Floats:
@@ -104,21 +146,35 @@ class LossPanel:
         self._check(min_length, max_length, gamma, regime)
         used = self.chosen_regime if regime == "auto" else regime
         shortest, longest, gamma = int(min_length), int(min(max_length, self.months)), float(gamma)
-        statistics, means, spreads = bootstrap.interval_statistics(self.series, shortest, longest, gamma)
+        # The paper's bootstrap estimates a variance in each interval, which a handful of cells cannot bear.
+        bootstrap = "signs" if intervals.is_sparse(self.series, shortest, longest) else self.bootstrap
+        flat = CONSTANT_UNDER_SIGNS if bootstrap == "signs" else CONSTANT
+        cells = intervals.scanned_cells(self.series, shortest, longest)
+        statistics, means, spreads = kernels.interval_statistics(self.series, cells, shortest, gamma, flat)
         column, start, extra = (int(at) for at in np.unravel_index(statistics.argmax(), statistics.shape))
-        statistic = float(statistics.max())
+        level = statistic = float(statistics.max()) if cells.any() else 0.0
         multipliers = self.dependent if used == "dependent" else self.independent
+        if bootstrap == "signs":
+            # The null is imposed: nothing is recentred, so each draw is a sample that could as well have occurred.
+            multipliers, means, spreads = np.sign(multipliers), np.zeros_like(means), spreads + cells * means**2
+            level -= TIE_UNDER_SIGNS * abs(level)
         # A tie counts against the candidate, so that identical forecasts give p = 1.
-        reached = bootstrap.draws_reaching(self.series, means, spreads, multipliers, shortest, gamma, statistic)
-        p_value = (1 + int(reached[: self.draws].sum())) / (self.draws + 1)
-        pretest = self.pretest_p_value if regime == "auto" else None
-        return ScanResult(statistic, p_value, used, column + 1, start, start + shortest + extra - 1, pretest)
+        if not cells.any() or (level <= 0 and not spreads[cells > 0].all()):
+            reached = self.draws  # An interval without spread scores zero in every draw.
+        else:
+            each = kernels.draws_reaching(self.series, cells, means, spreads, multipliers, shortest, gamma, flat, level)
+            reached = int(each[: self.draws].sum())
+        p_value, pretest = (1 + reached) / (self.draws + 1), self.pretest_p_value if regime == "auto" else None
+        end = start + shortest + extra - 1
+        return ScanResult(statistic, p_value, used, column + 1, start, end, pretest, bootstrap)
 
     def _check(self, min_length: int, max_length: int, gamma: float, regime: str) -> None:
         if not 2 <= min_length <= max_length:
             raise InputError("min_length must be at least 2, and no more than max_length.")
         if self.months < min_length:
             raise InputError(f"There are too few months: {self.months}, for a min_length of {min_length}.")
+        for column in np.flatnonzero((~np.isnan(self.series)).sum(axis=1) < 2)[:1]:
+            raise InputError(f"Column {column + 1} of the differentials has fewer than two values. Leave it out.")
         if not 0 <= gamma <= 0.5:
             raise InputError("gamma must be from 0 to 0.5.")
         if regime not in ("auto", "independent", "dependent"):

@@ -8,6 +8,8 @@ from matplotlib.dates import date2num
 from matplotlib.patches import Rectangle
 
 from inflation_assets.evaluation.bootstrap import interval_statistics
+from inflation_assets.evaluation.intervals import scanned_cells
+from inflation_assets.evaluation.scan import CONSTANT
 from inflation_assets.report.charts import (
     BLUE,
     DASHES,
@@ -126,15 +128,17 @@ def scan_maps(query: Query, about: Any) -> Views:
     # Among many experts, the pairs that decide admission are enough: those against a member of the pool.
     tests = tests[tests.benchmark.isin(about.pool.split(","))] if len(tests) > MOST_PAIRS else tests
     for test in tests.itertuples():
-        losses = (errors[test.benchmark] - errors[test.candidate]).dropna()
-        series, longest = np.array(losses.T, order="C"), min(about.scan_max_length, len(losses))
-        scores = interval_statistics(series, int(about.scan_min_length), int(longest), float(about.scan_gamma))[0].max(
-            axis=2
-        )
+        shortest = int(about.scan_min_length)
+        losses = (errors[test.benchmark] - errors[test.candidate]).dropna(axis=1, thresh=shortest).dropna(how="all")
+        losses = losses.asfreq("MS")
+        series = np.array(losses.T, order="C")
+        cells = scanned_cells(series, shortest, int(min(about.scan_max_length, len(losses))))
+        scores = interval_statistics(series, cells, shortest, float(about.scan_gamma), CONSTANT)[0].max(axis=2)
+        scores[np.isinf(scores)] = np.nan
         figure, axes = canvas(
             "Best scan score, by the interval's first month", is_simulated=about.is_simulated, legend_rows=0
         )
-        limit, starts = max(np.abs(scores).max(), 1e-9), losses.index[: scores.shape[1]]
+        limit, starts = np.nanmax(np.abs(scores), initial=1e-9), losses.index[: scores.shape[1]]
         mesh = axes.pcolormesh(
             starts, np.arange(len(scores)), scores, cmap=DIVERGING, vmin=-limit, vmax=limit, rasterized=True
         )

@@ -17,11 +17,11 @@ Layer = dict[str, Any]
 _FEW_ORDERS = ["000011", "100011", "011011", "101011", "100100", "101101"]
 
 PROFILES: dict[str, Layer] = {
-    "standard": {},
+    "standard": {"scan": {"bootstrap": "signs"}},
     "quick": {
         "sarima": {"orders": _FEW_ORDERS},
         "trees": {"learning_rates": [0.001, 0.003, 0.03], "tree_counts": [50, 100, 200]},
-        "scan": {"draws": 999},
+        "scan": {"bootstrap": "signs", "draws": 999},
         "calibration": {"samples": 400, "draws": 199},
     },
     "paper": {
@@ -40,7 +40,7 @@ PROFILES: dict[str, Layer] = {
         "sarima": {"orders": _FEW_ORDERS[:3]},
         "trees": {"learning_rates": [0.02, 0.1], "tree_counts": [10, 25]},
         "horizons": list(range(1, 13)),
-        "scan": {"draws": 199, "min_months": 24},
+        "scan": {"bootstrap": "signs", "draws": 199, "min_months": 24},
         "outlook": {"min_errors": 12},
         "calibration": {"samples": 200, "draws": 199},
     },

@@ -130,6 +130,8 @@ class Scan(Section):
     level: Share = 0.05
     min_months: PositiveInt = 48
     seed: NonNegativeInt = 0
+    # The paper's, which `compare` keeps. The real-time profiles choose "signs".
+    bootstrap: Literal["gaussian", "signs"] = "gaussian"
     admit_untested: tuple[str, ...] = ()
 
     @model_validator(mode="after")

@@ -38,6 +38,9 @@ quotes_start = "2015-06"
 first_target = "2016-07"
 """
 
+# The release admitted experts as the paper does. Today's real-time profiles do so only if they are asked to.
+PUBLISHED_ADMISSION = SETTINGS.replace("scan = { ", 'scan = { bootstrap = "gaussian", admit_untested = ["*"], ')
+
 # These clocks are 26 hours apart, so a forecast that was published again would show another day.
 RELEASE_ZONE, TODAYS_ZONE = "WEST12", "EAST-14"
 
@@ -103,6 +106,7 @@ def upgrade(tmp_path_factory):
     home = tmp_path_factory.mktemp("format_1")
     build_with_release(unpack_release(tmp_path_factory.mktemp("release")), home)
     catalogue, before = (home / CATALOGUE).read_bytes(), look_at(home)
+    (home / "inflation.toml").write_text(PUBLISHED_ADMISSION)
     today = os.environ | {"TZ": TODAYS_ZONE}
     reports = [cli("run", "--home", home, env=today).stderr]
     if (home / CATALOGUE).read_bytes() == catalogue:

@@ -132,4 +132,4 @@ def test_bad_arguments_are_explained(values, options, message):
 def test_a_candidate_must_beat_every_member_by_either_test():
     win, lose = [{"p_value": 0.5}, {"p_value": 0.01}], [{"p_value": 0.5}, {"p_value": 0.06}]
     tests = {("a", "b"): lose, ("a", "c"): win, ("b", "c"): lose, ("a", "d"): win, ("c", "d"): lose}
-    assert admit(["a", "b", "c", "d", "untested"], tests, 0.05) == ["a", "c", "untested"]
+    assert admit(["a", "b", "c", "d", "untested"], tests, 0.05, ["*"]) == ["a", "c", "untested"]
