@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from inflation_assets.assets.combination import LatestPool, caches
+from inflation_assets.assets.combination import LatestPool, Untested, caches
 from inflation_assets.basics.months import Month
 from inflation_assets.components.calendar import CAP
 from inflation_assets.components.costs import cost_changes
@@ -155,6 +155,7 @@ def data_health(
     patterns: Annotated[dict[str, tuple[Expert, bool]], Given(_with_patterns)],
     experts: Annotated[Mapping[str, Table], Upstream(assets=caches)],
     pool: LatestPool,
+    untested: Untested,
     selected: Selected,
     horizons: Horizons,
     last: LastMonth,
@@ -188,7 +189,10 @@ def data_health(
         "announcements": health.of_announcements(announcements.frame(), announced_changes.frame(), today, CAP.search),
         "cleaning": health.of_cleaning(cleaning_counts.frame()),
         "experts": chain(
-            *(health.of_expert(name, rows, horizons, last, name in pool) for name, rows in states.items())
+            *(
+                health.of_expert(name, rows, horizons, last, is_admitted=name in pool, is_untested=name in untested)
+                for name, rows in states.items()
+            )
         ),
         "settings": chain(
             *(health.of_patterns(name, one.features, is_own, offered(one)) for name, (one, is_own) in patterns.items())

@@ -61,7 +61,7 @@ def of_cleaning(counts: pd.DataFrame) -> Iterator[Finding]:
 
 
 def of_expert(
-    name: str, cache: pd.DataFrame, horizons: Sequence[int], last: Month, is_admitted: bool
+    name: str, cache: pd.DataFrame, horizons: Sequence[int], last: Month, *, is_admitted: bool, is_untested: bool
 ) -> Iterator[Finding]:
     latest = cache[cache.origin_month == last].set_index("horizon").status
     latest = latest.reindex(horizons, fill_value="without enough data")
@@ -71,7 +71,10 @@ def of_expert(
         yield name, f"slept at the origins {months.spans(slept)}", False
     if failed := cache.groupby("origin_month").failed_fits.max().sum():
         yield name, f"{failed} fits failed, and could not be chosen", False
-    if not is_admitted and (latest == "deployed").any():
+    if is_untested and (latest == "deployed").any():
+        waiting = f'so it has no weight. To give it some, put admit_untested = ["{name}"] under [scan]'
+        yield name, f"too new to test, {'but it has weight' if is_admitted else waiting}", True
+    elif not is_admitted and (latest == "deployed").any():
         yield name, "not admitted to the latest pool by the scan tests", False
 
 

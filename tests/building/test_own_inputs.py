@@ -31,6 +31,38 @@ def test_a_feature_table_and_ready_made_forecasts_become_experts(home):
     assert "my_prices" in mae
 
 
+def test_an_expert_too_new_to_test_has_no_weight_unless_the_user_says_so(built, home):
+    rows = "".join(f"desk,2022-06,{horizon},0.9\n" for horizon in (1, 2, 3))
+    (home / "raw/desk.csv").write_text(f"model,origin_month,horizon,forecast\n{rows}")
+    build(home)
+    assert sql(home, "FROM outlook").equals(sql(built, "FROM outlook"))
+    health = "SELECT detail FROM data_health WHERE subject = 'desk' AND is_warning"
+    assert "too new to test, so it has no weight" in sql(home, health).detail[0]
+    build(home, {"scan": {"admit_untested": ["desk"]}})
+    assert (sql(home, "FROM weights WHERE expert = 'desk'").weight > 0).sum() == 3
+    assert sql(home, health).detail[0] == "too new to test, but it has weight"
+
+
+def test_a_pattern_that_matches_no_feature_is_a_warning(home):
+    build(home, {"experts": {"oil": {"sources": ["macro"], "features": ["OIL_PRISE/*", "GBP*"]}}})
+    [found] = sql(home, "FROM data_health WHERE topic = 'settings' AND is_warning").itertuples()
+    assert (found.subject, found.detail.partition("/log")[0]) == (
+        "experts.oil.features",
+        "OIL_PRISE/* matches no feature. Did you mean OIL_PRICE",
+    )
+
+
+def test_switching_between_two_files_of_projections_rebuilds_their_score(home):
+    for name, rate in (("old", 3), ("new", 4)):
+        rows = "".join(f"mpr,2021Q{quarter},2021Q{quarter},{rate}\n" for quarter in (2, 3))
+        (home / f"raw/{name}.csv").write_text(f"source,vintage_quarter,target_quarter,cpi_yoy_pct\n{rows}")
+    scores = []
+    for name in ("old", "new"):
+        build(home, {"inputs": {"prefer": [f"{name}.csv"]}})
+        scores += sql(home, "FROM annual_accuracy WHERE model = 'mpr' AND period = 'all'").mae.tolist()
+    assert len(set(scores)) == 2
+
+
 def test_an_expert_is_a_few_lines_of_settings(home):
     food = {"experts": {"food": {"sources": ["micro"], "features": ["01/*"]}}}
     assert set(+build(home, food).fits) == {"food"}

@@ -31,21 +31,22 @@ def test_the_public_tables_have_their_columns(built):
     assert sql(built, "FROM forecasts WHERE actual IS NULL").target_month.min().isoformat() == "2022-07-01"
 
 
-def test_combined_is_fixed_share_of_the_pool_admitted_at_each_origin(built):
-    rows = sql(built, "FROM forecasts WHERE horizon = 2")
+def test_combined_is_fixed_share_of_the_pool_admitted_at_each_origin(home):
+    build(home, {"scan": {"bootstrap": "gaussian"}})  # So that the pool changes within these few months.
+    rows = sql(home, "FROM forecasts WHERE horizon = 2")
     forecasts, actuals = (
         rows.pivot(index="origin_month", columns="model", values="forecast"),
         rows.groupby("origin_month").actual.first(),
     )
     pools = (
-        sql(built, "SELECT DISTINCT as_of_month, pool FROM scan_tests WHERE pool IS NOT NULL")
+        sql(home, "SELECT DISTINCT as_of_month, pool FROM scan_tests WHERE pool IS NOT NULL")
         .set_index("as_of_month")
         .pool
     )
     assert pools.nunique() > 1
-    eta = read(built).recipe.settings.combination.eta
+    eta = read(home).recipe.settings.combination.eta
     for at, origin in enumerate(forecasts.index):
-        pool = pools[origin].split(",") if origin in pools else forecasts.columns.drop("combined")
+        pool = pools[origin].split(",") if origin in pools else ["seasonal"]
         assert forecasts.combined[origin] == pytest.approx(
             fixed_share(forecasts[pool], actuals, horizon=2, eta=eta).forecasts[at]
         )
@@ -54,7 +55,7 @@ def test_combined_is_fixed_share_of_the_pool_admitted_at_each_origin(built):
 def test_a_stored_scan_test_uses_the_targets_up_to_its_month(built):
     errors = sql(built, "SELECT *, abs(forecast - actual) AS error FROM forecasts WHERE target_month <= '2022-01-01'")
     errors = errors.pivot(index="target_month", columns=["model", "horizon"], values="error")
-    expected = scan_test(errors["seasonal"] - errors["micro"], draws=99)
+    expected = scan_test(errors["seasonal"] - errors["micro"], draws=99, bootstrap="signs")
     where = "as_of_month = '2022-01-01' AND benchmark = 'seasonal' AND candidate = 'micro' AND test = 'occasional'"
     [row] = sql(built, f"FROM scan_tests WHERE {where}").itertuples()
     assert (row.statistic, row.p_value, row.horizon) == (expected.statistic, expected.p_value, expected.horizon)
