@@ -30,7 +30,7 @@ PUBLISHED = columns(
 )  # fmt: skip
 PUBLISHED_INPUTS = columns(outlook_id=COUNT, file=TEXT, sha256=TEXT)
 
-IsExperiment = Annotated[bool, Given(lambda recipe: recipe.launch.experiment is not None)]
+IsWithheld = Annotated[bool, Given(lambda recipe: bool(recipe.launch.experiment or recipe.later_origin))]
 
 
 @asset(FIRST, has_file_each=True)
@@ -38,7 +38,7 @@ def first_forecasts(
     forecasts: Table,
     outlook: Table,
     last: LastMonth,
-    is_experiment: IsExperiment,
+    is_withheld: IsWithheld,
     earlier: Annotated[Shelf, Shelved("first_forecasts", FIRST)],
 ) -> pd.DataFrame:
     """Each month's forecasts as first published. Revised data never change them, and experiments add none."""
@@ -46,7 +46,7 @@ def first_forecasts(
     latest = forecasts.frame().query(f"origin_month == {last}")
     annual = outlook.at(last).frame().assign(model="combined")[[*cell, "annual_rate"]]
     is_new = ~pd.MultiIndex.from_frame(latest[cell]).isin(pd.MultiIndex.from_frame(to_frame(earlier.read())[cell]))
-    rows = latest[is_new & (not is_experiment)]
+    rows = latest[is_new & (not is_withheld)]
     return rows.merge(annual, how="left").assign(published_on=dt.date.today().isoformat())
 
 
@@ -76,12 +76,12 @@ def published_outlooks(
     outlook: Table,
     raw_files: Table,
     last: LastMonth,
-    is_experiment: IsExperiment,
+    is_withheld: IsWithheld,
     own_inputs: Annotated[dict[str, str], Given(_own_inputs)],
     path: Annotated[Path, Given(record_path)],
 ) -> None:
     """Each live outlook as published, with its date and the hashes of its inputs. It can be withdrawn, not erased."""
-    rows = outlook.at(last).frame("origin_month", "horizon", *VALUES)[: 0 if is_experiment else None]
+    rows = outlook.at(last).frame("origin_month", "horizon", *VALUES)[: 0 if is_withheld else None]
     rows = rows.assign(origin_month=months.label(last)).astype(object).where(rows.notna(), None)
     files = raw_files.frame().loc[lambda found: ~found.used_for.str.startswith(NOTHING)]
     Record(path).publish(rows.to_dict("records"), dict(zip(files.file, files.sha256, strict=True)) | own_inputs)

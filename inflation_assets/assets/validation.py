@@ -161,6 +161,7 @@ def data_health(
     last: LastMonth,
     training: Training,
     today: Annotated[Month | None, Given(lambda recipe: recipe.current_month)],
+    later_origin: Annotated[Month | None, Given(lambda recipe: recipe.later_origin)],
 ) -> Iterator[Row]:
     """What each file was used for; doubtful values, missing months, stale series, and sleeping or untested experts."""
     states = {name: experts[name].frame("origin_month", "horizon", "status", "failed_fits") for name in selected}
@@ -181,7 +182,7 @@ def data_health(
             health.of_classes(item_indices.frame("month", "item_id").merge(item_weights.frame()), last),
         ),
         "macro": health.of_macro(macro_features.frame(), last),
-        "cpi": health.of_cpi(last, max(later_classes.frame().month, default=None), today),
+        "cpi": health.of_cpi(last, max(later_classes.frame().month, default=None), today, later_origin),
         "components": chain(
             health.of_components(class_rates.months, precise, pump_prices.frame(), last),
             health.of_costs([name for name, changes in costs.items() if np.isnan(changes[last])], last),

@@ -25,7 +25,7 @@ DEMO_SHAPLEY = {"use": ["five"], "experts": ["micro"]}
 
 
 def run(home: Home, **asked: Any) -> None:
-    """The profile and raw folder carry over from the last run, but never from an experiment to production."""
+    """The profile and raw folder carry over from the last run. Production takes them from its own last, if any."""
     reporter = Reporter()
     with home.locked(reporter.say):
         given = {name: value for name, value in asked.items() if value is not None}
@@ -34,7 +34,21 @@ def run(home: Home, **asked: Any) -> None:
         launch = Launch.model_validate(kept | given)
         if launch.raw == str(home.raw(Launch())):
             launch = launch.model_copy(update={"raw": None})
+        if not launch.experiment:
+            _say_what_carries_over(home, last, launch, given, reporter)
         _build(home, launch, reporter, show=_show)
+
+
+def _say_what_carries_over(home: Home, last: Launch, launch: Launch, given: dict[str, Any], reporter: Reporter) -> None:
+    if home.last_launch() and not home.last_production() and "raw" not in given:
+        reporter.say(f"Warning: this first production run takes an experiment's raw folder, {home.raw(launch)}.")
+    now = home.settings(launch).inputs.extra
+    for layer in [layer for name, layer in last.layers if name == "--extra"]:
+        if dropped := [path for path in layer["inputs"]["extra"] if path not in now]:
+            reporter.say(
+                f"Warning: the last run's --extra is left out: {', '.join(dropped)}. To keep a file, put it in the raw "
+                "folder or in inputs.extra."
+            )
 
 
 def study(home: Home, name: str, shapley: dict[str, Any]) -> None:
@@ -48,17 +62,6 @@ def study(home: Home, name: str, shapley: dict[str, Any]) -> None:
         _build(home, launch, reporter, name)
     tables = [table for study, some in STUDIES.items() if name in (study, "all") for table in some]
     reporter.say(f"Query the results in: {', '.join(tables)}. The report is {home.report(launch.profile)}")
-
-
-def withdraw(home: Home, outlook_id: int, reason: str) -> None:
-    reporter = Reporter()
-    with home.locked(reporter.say):
-        launch = home.production()
-        Record(home.published(launch.profile)).withdraw(outlook_id, reason)
-        reporter.say(
-            f"Outlook {outlook_id} is marked as withdrawn. The catalogue and report are now brought up to date."
-        )
-        _build(home, launch, reporter)
 
 
 def demo(home: Home, quotes: int, seed: int, through: months.Month | None) -> None:

@@ -126,9 +126,9 @@ def withdraw(
     home: HomeOption = None,
 ) -> None:
     """Mark a published outlook as withdrawn. It is never erased."""
-    from inflation_assets.cli import building
+    from inflation_assets.cli import withdrawing
 
-    building.withdraw(Home.to_look_at(home), outlook, reason)
+    withdrawing.withdraw(Home.to_look_at(home), outlook, reason)
 
 
 @app.command()

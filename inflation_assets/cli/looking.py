@@ -33,7 +33,7 @@ def status(home: Home) -> None:
             f"Data: {'SIMULATED' if warehouse.recipe.launch.is_simulated else 'real'}, "
             f"with the CPI to {months.label(warehouse.recipe.last_month)}"
         )
-        print(standing(Record(home.published(launch.profile)).outlooks()))
+        print(standing(Record(home.published(home.production().profile)).outlooks()))
         if launch.experiment:
             print(f"The last run was an EXPERIMENT ({launch.experiment}), and the tables and report are its own.")
         if launch.through is not None:

@@ -61,7 +61,7 @@ def standing(published: Sequence[dict[str, Any]]) -> str:
     text = f"outlook {latest['outlook_id']} of published_outlooks, dated {latest['as_of_date']}"
     if "withdrawn_on" in latest:
         return f"Warning: {text}, was WITHDRAWN on {latest['withdrawn_on']}: {latest['withdrawal_reason']}"
-    return f"Published: {text}."
+    return f"The latest published is {text}."
 
 
 def print_columns(rows: Sequence[Sequence[object]]) -> None:

@@ -53,7 +53,10 @@ def fixed_share(
         )
     if np.isinf(experts).any() or np.isinf(outcomes).any():
         raise InputError("Forecasts and actuals must be finite, or NaN where there is none.")
-    if not (horizon >= 1 and horizon == int(horizon) and 0 <= eta < np.inf and 0 <= alpha <= 1):
+    are_numbers = all(np.ndim(value) == 0 and np.asarray(value).dtype.kind in "biuf" for value in (horizon, eta, alpha))
+    if not (
+        are_numbers and 1 <= horizon < np.inf and horizon == int(horizon) and 0 <= eta < np.inf and 0 <= alpha <= 1
+    ):
         raise InputError("horizon must be a whole number from 1, eta at least 0, and alpha from 0 to 1.")
     everyone = np.ones((1, experts.shape[1]), dtype=bool)
     paths = pool_paths(experts[:, None], outcomes, everyone, int(horizon), eta, alpha)

@@ -10,6 +10,7 @@ from inflation_assets.basics.months import Month
 from inflation_assets.experts.learners import LEARNERS
 from inflation_assets.settings.sections import MAX_POOL, Expert, Settings
 from inflation_assets.storage.home import Home, Launch
+from inflation_assets.storage.record import Record
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,16 @@ class Recipe:
         if self.launch.as_of:
             return months.of(self.launch.as_of)
         is_live = not (self.launch.is_simulated or self.launch.through or self.settings.sample.last_month)
-        return months.of(dt.date.today()) if is_live and self.launch.has_classes else None
+        return months.of(dt.date.today()) if is_live else None
+
+    @property
+    def later_origin(self) -> Month | None:
+        """That of an outlook that stands, if the CPI now ends before it."""
+        standing = [
+            one for one in Record(self.home.published(self.launch.profile)).outlooks() if "withdrawn_on" not in one
+        ]
+        latest = max((months.parse(one["rows"][0]["origin_month"]) for one in standing), default=self.last_month)
+        return latest if latest > self.last_month and not self.launch.experiment else None
 
     @property
     def periods(self) -> dict[str, tuple[Month, Month]]:

@@ -118,8 +118,13 @@ def of_announcements(
         yield "Energy cap", f"overdue: none is known from {months.label(end + 1)}. Add it as an announced change", True
 
 
-def of_cpi(last: Month, latest_classes: Month | None, today: Month | None) -> Iterator[Finding]:
+def of_cpi(
+    last: Month, latest_classes: Month | None, today: Month | None, later_origin: Month | None
+) -> Iterator[Finding]:
     """`latest_classes` is the last month of any class index on file, if the run is of the latest data."""
+    if later_origin is not None:
+        text = f"but an outlook from {months.label(later_origin)} stands, so this one is not published"
+        yield "cpi", f"it ends in {months.label(last)}, {text}. Restore the CPI, or withdraw that outlook", True
     if latest_classes is not None and latest_classes > last:
         text = f"but the class indices run to {months.label(latest_classes)}: add the latest D7BT or MM23"
         yield "cpi", f"it ends in {months.label(last)}, {text}", True

@@ -112,7 +112,12 @@ class Backtest:
             if fitted[origin, horizon] is not None:
                 grids[horizon][origin] = fitted[origin, horizon] + self.offset((origin, horizon))
         for origin, horizon in cells:
-            yield (origin, horizon), self._choose(grids[horizon], origin, horizon, fitted[origin, horizon] is not None)
+            grid, stop = grids[horizon], max(origin - horizon + 1, 0)
+            first = max(stop - self.learner.validation, 0)
+            if not is_thorough and np.isnan(grid[first:stop]).all(axis=1).any():
+                # What lies before its own window came with other cells, and may have holes.
+                grid = np.where(np.arange(len(grid))[:, None] < first, np.nan, grid)
+            yield (origin, horizon), self._choose(grid, origin, horizon, fitted[origin, horizon] is not None)
 
     def audit_call(self, cell: CellAt, draw: int) -> Callable[[], dict[int, float]]:
         """A call that gives the reference engine's forecasts for some candidates, by position, before the offset."""

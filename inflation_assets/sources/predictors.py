@@ -79,6 +79,10 @@ class TimeSeries:
             raise InputError(f"{gap.file}: the CPI has no value for {months.label(gap.month - 1)}, within its span.")
         return rows
 
+    def downloaded_cpi(self) -> pd.DataFrame:
+        rows = self._rows[self._rows.series == CPI_SERIES]
+        return self._settled(rows[~self._is_own(rows).astype(bool)])
+
     def macro_panel(self, settings: Macro) -> pd.DataFrame:
         """Levels: series, month, value, transform, lag and months_apart."""
         frames, originals = [], dict[str, str]()

@@ -16,6 +16,7 @@ from inflation_assets.sources.accounts import Accounts
 from inflation_assets.sources.frameworks import merged_framework
 from inflation_assets.sources.inventory import Source, of_kind
 from inflation_assets.sources.kinds import CPI_SERIES, Kind
+from inflation_assets.sources.layouts.series import BULK_LAYOUTS
 from inflation_assets.sources.predictors import UNASKED, TimeSeries, predictors
 from inflation_assets.sources.sense import items, levels, rates
 from inflation_assets.sources.sense.doubts import Doubt, judged
@@ -32,7 +33,7 @@ class RawData:
         self._accounts, self._found = Accounts(sources, folder), list[tuple[str, Finding]]()
         self._trust, self._is_real_time = settings.inputs.trust, settings.sample.real_time
         self._is_live = launch.through is None and settings.sample.last_month is None
-        self._downloads = {source.path for source in sources if source.download}
+        self._downloads = {source.path for source in sources if source.download or source.part.layout in BULK_LAYOUTS}
         self._is_replay, series = launch.as_of is not None, TimeSeries(sources)
         self._read_cpi(series, sources, settings, launch)
         self.is_simulated = _is_simulated(sources, launch)
@@ -69,6 +70,9 @@ class RawData:
         released = cut_offs.latest_release(launch.as_of, days) if launch.as_of else None
         first, last = settings.sample.history_start, _last_month(rows, settings, launch, released)
         self._doubt(levels.of_cpi(rows[rows.month.between(first, last)]))
+        preferred = [source.path for source in sources if source.is_preferred]
+        own = rows[rows.month.between(first, last) & ~rows.path.isin([*preferred, *self._downloads])]
+        self._doubt(levels.of_own_cpi(own, series.downloaded_cpi()))
         self._accounts.use(rows, "the CPI", rows.month.between(first, last))
         self._cpi_rows = rows[rows.month.between(first, last)]
         self.cpi, self.last_month = rows.set_index("month").value.loc[first:last], last
@@ -123,7 +127,9 @@ class RawData:
         self.announcements = cut_offs.by_origin(news, news.known_day, first, last, cut_off)
         pump = component_data.pump_prices(recent)
         self.pump_prices = cut_offs.by_origin(pump, pump.day + PUMP_PUBLICATION_LAG, first, last, cut_off)
-        self._doubt([*levels.of_pump_prices(self.pump_prices), *rates.of_announcements(self.announcements)])
+        self._doubt(
+            [*levels.of_pump_prices(self.pump_prices), *rates.of_announcements(self.announcements, dt.date.today())]
+        )
         self._accounts.use(self.class_indices, "class indices")
         self._accounts.use(self.class_weights, "class weights")
         if not self._is_real_time:
@@ -167,8 +173,8 @@ class RawData:
                 self._accounts.excuse(rows, "no expert of this run reads it")
                 continue
             is_forecasts = "forecast" in rows
-            self._doubt(rates.of_forecasts(rows) if is_forecasts else levels.of_features(rows))
             is_usable = rows["origin_month" if is_forecasts else "month"] <= self.last_month
+            self._doubt((rates.of_forecasts if is_forecasts else levels.of_features)(rows[is_usable]))
             self._accounts.use(rows, f"the expert {', '.join(names)}", is_usable)
             if is_forecasts:
                 self._note("experts", self._unusable(names[0], rows))

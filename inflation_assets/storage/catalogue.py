@@ -59,6 +59,12 @@ def write_catalogue(
         path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
 
 
+def amend_catalogue(path: Path, sql: str, parameters: Sequence[object]) -> None:
+    """On a copy, so that no reader is in the way."""
+    with replacing(path) as temporary, duckdb.connect(shutil.copy(path, temporary)) as database:
+        database.execute(sql, parameters).execute("CHECKPOINT")
+
+
 @contextmanager
 def open_catalogue(path: Path) -> Iterator[duckdb.DuckDBPyConnection]:
     """Read-only. If someone has the file open for writing, a copy is read."""

@@ -53,8 +53,7 @@ class Launch(BaseModel, frozen=True):
         return " ".join(f"{option} {value}" for option, value in options.items() if value) or None
 
     def as_production(self) -> "Launch":
-        layers = tuple(layer for layer in self.layers if layer[0] in PRODUCTION_LAYERS)
-        return self.model_copy(update=dict.fromkeys(("experts", "horizons", "through", "as_of")) | {"layers": layers})
+        return self.model_copy(update=dict.fromkeys(("experts", "horizons", "through", "as_of")) | {"layers": ()})
 
 
 @dataclass(frozen=True)

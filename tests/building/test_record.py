@@ -78,7 +78,11 @@ def test_an_experiments_profile_and_folder_do_not_carry_over_to_production(tmp_p
 
 def test_a_withdrawn_outlook_stays_with_its_reason_and_is_not_published_again(home):
     before = published(home)
+    (home / "raw/empty.csv").touch()
     cli("withdraw", 1, "--reason", "A <b>wrong</b> file", "--home", home)
+    assert published(home).withdrawal_reason.tolist() == ["A <b>wrong</b> file"]
+    assert "Withdrawn on" in (home / "reports/demo.html").read_text()
+    (home / "raw/empty.csv").unlink()
     assert "was WITHDRAWN" in cli("run", "--home", home).stderr
     after = published(home)
     assert after.withdrawal_reason.tolist() == ["A <b>wrong</b> file"]
@@ -91,6 +95,15 @@ def test_a_withdrawn_outlook_stays_with_its_reason_and_is_not_published_again(ho
     record.path.write_bytes(record.path.read_bytes().split(b"\n", 1)[1])
     with pytest.raises(InputError, match=r"record\.jsonl, line 1: .*removed"):
         record.outlooks()
+
+
+def test_an_outlook_from_an_earlier_month_than_one_that_stands_is_not_published(built, home):
+    path = home / "raw/cpi/d7bt.csv"
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
+    build(home)
+    assert "an outlook from 2022-06 stands" in "".join(sql(home, "FROM data_health WHERE is_warning").detail)
+    for table in ("first_forecasts", "published_outlooks"):
+        assert len(sql(home, f"FROM {table}")) == len(sql(built, f"FROM {table}"))
 
 
 def test_an_implausible_outlook_is_stopped_before_it_is_published(built, home):

@@ -1,5 +1,6 @@
 """What the inputs mean, and what each file and setting was used for."""
 
+import hashlib
 import os
 import re
 import shutil
@@ -11,6 +12,7 @@ from inflation_assets.basics import months
 from inflation_assets.basics.errors import InputError
 from inflation_assets.features.macro import transform
 from inflation_assets.panel.items import ItemReference
+from inflation_assets.sources.ledger import Download, Ledger
 from tests.support import REAL_DATA, edit_csv, month, needs_real_data, raw_data, said
 
 FIRST, LAST = month("2016-01"), month("2024-12")
@@ -49,6 +51,7 @@ def read(tmp_path):
         (scaled(CPI, 0.8, 60), r", row 62: .* in 2021-01, .*change of base"),
         ((2.5 + np.sin(np.arange(108) / 3)).round(1), ", row 2: .*looks like a rate"),
         ((102 + np.sin(np.arange(108) / 5) / 2).round(1), ", row 2: .*100 plus a rate"),
+        (np.log(CPI).round(4), ", row 2: .*logarithm"),
         (CPI[::3].repeat(3), ", row 2: .*quarterly or annual"),
     ],
 )
@@ -61,6 +64,25 @@ def test_two_files_on_different_bases_are_both_named(read):
     files = {"cpi.csv": series("cpi", CPI[:60]), "later.csv": series("cpi", CPI[60:] / 2, SPAN[60:])}
     with pytest.raises(InputError, match=r"later\.csv, row 2: .*from .*cpi\.csv: .*different bases"):
         read(files)
+
+
+def test_a_users_column_never_replaces_the_onss_cpi_unasked(read, tmp_path):
+    read({"cpi.csv": series("cpi", CPI[:-1])})
+    sha256 = hashlib.sha256((tmp_path / "raw/cpi.csv").read_bytes()).hexdigest()
+    Ledger(tmp_path / "raw").add(Download("http://127.0.0.1/", "2025-01", sha256, "cpi.csv"))
+    files = {"cpi.csv": series("cpi", CPI[:-1]), "us.csv": series("CPI", CPI * 2)}
+    with pytest.raises(InputError, match=r"us\.csv, row 2: its CPI for 2016-01 .* the ONS's is"):
+        read(files)
+    assert read(files, {"inputs": {"prefer": ["us.csv"]}}).cpi.iloc[0] > 200
+    assert "row 109: its CPI for 2024-12 is taken as an outturn" in said(read(files | {"us.csv": series("CPI", CPI)}))
+
+
+def test_trusting_one_month_leaves_the_others_checked(read):
+    with pytest.raises(InputError, match="in 2023-07"):
+        read({"x.csv": series("x", scaled(scaled(WALK, 100, 20), 100, 90))}, {"inputs": {"trust": ["x.csv 2017-09"]}})
+    paths = "".join(f"desk,2024-{at:02d},{h},{3 if at in (3, 12) else 0.2}\n" for at in range(1, 13) for h in (1, 2, 3))
+    with pytest.raises(InputError, match=r"desk\.csv 2024-12"):
+        read({"x.csv": series("x", WALK), "desk.csv": FORECASTS + paths}, {"inputs": {"trust": ["desk.csv 2024-03"]}})
 
 
 def test_trust_overrules_one_month_and_says_so(read):
@@ -87,7 +109,9 @@ def test_an_interest_rate_may_fall_to_nothing_and_rise_again(read):
     assert "RATE goes" not in said(read({"x.csv": series("rate", rates.round(2))}))
 
 
-@pytest.mark.parametrize("values", [scaled(WALK, 0.8, 70), scaled(WALK, 10, 70, 71)])
+@pytest.mark.parametrize(
+    "values", [scaled(WALK, 0.8, 70), scaled(WALK, 10, 70, 71), scaled(WALK, -12, 70, 71), scaled(WALK, 0, 70)]
+)
 def test_a_rebased_or_mistyped_series_is_warned_of(read, values):
     assert re.search(r"x.csv, row 72: X goes from .* in 2021-11", said(read({"x.csv": series("x", values)})))
 
@@ -104,7 +128,7 @@ def test_forecasts_in_another_unit_are_refused_even_after_good_ones(read, values
 
 
 def test_forecasts_that_are_odd_or_unusable_are_warned_of(read):
-    warnings = said(read({"desk.csv": f"{FORECASTS}desk,2024-11,1,0.2\ndesk,2025-01,1,2.6\n"}))
+    warnings = said(read({"desk.csv": f"{FORECASTS}desk,2024-11,1,0.2\ndesk,2024-12,1,2.6\ndesk,2025-01,1,0.2\n"}))
     assert "desk.csv, row 3: desk forecasts 2.6% in one month" in warnings
     assert "desk: 1 forecasts are not used: their origin is after 2024-12" in warnings
 

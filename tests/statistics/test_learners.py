@@ -191,3 +191,14 @@ def test_making_learners_loads_no_heavy_library_and_gives_the_same_repr_in_any_p
 def test_an_expert_that_does_not_suit_its_learner_is_refused_with_its_file(expert, message):
     with pytest.raises(InputError, match=f"mine.toml: the setting experts.mine.{message}"):
         settings_with(expert)
+
+
+def test_a_choice_from_the_latest_fits_alone_is_the_thorough_one_or_waits():
+    values = VALUES.copy()
+    values[60:66] = np.nan
+    backtest = backtest_of(learner_of({"learner": "ridge", "sources": ["macro"]}), values=values, first_target=45)
+    fits, cells = fits_of(backtest), [(50, 1), (67, 1), (75, 1)]
+    thorough, quick = (dict(backtest.choices(fits, cells, is_thorough=flag)) for flag in (True, False))
+    assert [row["status"] for row in quick.values()] == ["deployed", "warming up", "deployed"]
+    assert thorough[67, 1]["status"] == "deployed"
+    assert quick[75, 1]["validation_mae"] == thorough[75, 1]["validation_mae"]

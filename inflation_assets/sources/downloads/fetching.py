@@ -9,7 +9,7 @@ from inflation_assets.sources.downloads import macro, ons
 from inflation_assets.sources.downloads.client import Client, Unavailable
 from inflation_assets.sources.downloads.saving import Outcome, Saver
 from inflation_assets.sources.ledger import Ledger
-from inflation_assets.storage.home import Home, Launch
+from inflation_assets.storage.home import Home
 
 ADDRESSES: dict[Publisher, str] = {
     "ons": "https://www.ons.gov.uk",
@@ -32,9 +32,9 @@ _FETCHERS = {
 
 
 def fetch(home: Home, reporter: Reporter) -> Outcome:
-    """Download into the raw folder that the home last ran on. The lock keeps a build from seeing half a release."""
+    """Download into the raw folder that production runs on. The lock keeps a build from seeing half a release."""
     with home.locked(reporter.say):
-        launch = home.last_launch() or Launch()
+        launch = home.production()
         if launch.is_simulated:
             raise InputError(f"{home.folder} holds simulated data, which real files never join. Use another --home.")
         settings, outcome = home.settings(launch).fetch, Outcome(home.raw(launch))

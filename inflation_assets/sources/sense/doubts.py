@@ -1,6 +1,7 @@
 """A doubt about some data, and what becomes of it: a refusal, a warning, or a note that it was overruled."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from inflation_assets.basics.months import Month
 from inflation_assets.sources.inventory import matches
 
 MOST_WARNINGS = 3
-"""For one file. A fault that runs through it needs no more."""
+"""For one file. The rest are notes, and counted."""
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,16 @@ def judged(
     doubts: Iterable[Doubt], trust: Sequence[str], is_history: Callable[[Doubt], bool] = lambda _: False
 ) -> Iterator[Finding]:
     """Raises InputError for the first blocking doubt that is not overruled. Lesser ones about history are notes."""
-    warned: list[Path] = []
+    warned: Counter[Path] = Counter()
     for doubt in doubts:
         if any(map(doubt.is_overruled_by, trust)):
             yield doubt.place, f"taken as real, by inputs.trust: {doubt.text}", False
         elif doubt.is_blocking:
             raise InputError(f"{doubt.place}: {doubt.message}.")
-        elif warned.count(doubt.path) < MOST_WARNINGS:
-            warned.append(doubt.path)
-            yield doubt.place, doubt.message, not is_history(doubt)
+        else:
+            is_warning = not is_history(doubt)
+            warned[doubt.path] += is_warning
+            yield doubt.place, doubt.message, is_warning and warned[doubt.path] <= MOST_WARNINGS
+    for path, count in warned.items():
+        if count > MOST_WARNINGS:
+            yield str(path), f"{count - MOST_WARNINGS} more such doubts are in data_health", True

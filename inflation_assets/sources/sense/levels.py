@@ -16,6 +16,9 @@ CPI_MOVES = (-1.5, 3.6)
 LEAST_TREND, TREND_MONTHS = 0.3, 72
 """Percent a year. Prices have risen by far more over every span of that length."""
 
+LEAST_MOVE, ROUNDED_TWICE = 0.08, 0.11
+"""The mean size of a monthly change has been four times the first. Old months were rounded again when rebased."""
+
 OTHER_UNIT = 50
 """A hundredfold, with room for a real move. Car sales fell to a fortieth in April 2020."""
 
@@ -45,13 +48,32 @@ def of_cpi(rows: pd.DataFrame) -> Iterator[Doubt]:
     elif len(rows) >= TREND_MONTHS and 12 * moves.mean() < LEAST_TREND and rows.value.between(95, 115).all():
         text = "the CPI stays near 100 for years, as 100 plus a rate would. Give the index, ONS series D7BT"
         yield Doubt.of(first, first.month, text)
+    elif len(rows) >= 24 and moves.abs().mean() < LEAST_MOVE:
+        yield Doubt.of(first, first.month, "the CPI hardly moves, as its logarithm would. Give the index itself")
+    if len(rows) > 3 and (moves.tail(3) == 0).all():
+        text, last = "the CPI is the same in its last four months, as if it had been filled down", rows.iloc[-1]
+        yield Doubt.of(last, last.month, text, is_blocking=False)
+
+
+def of_own_cpi(own: pd.DataFrame, downloaded: pd.DataFrame) -> Iterator[Doubt]:
+    """Any column headed CPI outranks the download, and it may be another country's, or hold projections."""
+    if downloaded.empty:
+        return
+    official = downloaded.set_index("month")
+    both = own.assign(other=own.month.map(official.value), other_file=own.month.map(official.file))
+    for row in both[(both.value - both.other).abs() > ROUNDED_TWICE].itertuples():
+        text = f"its CPI for {label(row.month)} is {row.value:g}, but the ONS's is {row.other:g}, in {row.other_file}"
+        yield Doubt.of(row, row.month, f"{text}. If it is another index, rename its column")
+    for row in own[own.month > official.index.max()].itertuples():
+        text = f"its CPI for {label(row.month)} is taken as an outturn, though the ONS's download ends before that"
+        yield Doubt.of(row, row.month, text, is_blocking=False)
 
 
 def of_bases(cpi: pd.DataFrame, class_indices: pd.DataFrame) -> Iterator[Doubt]:
     """Smaller gaps are left to the check on `inflation`, which no setting overrules."""
     headline = class_indices[class_indices.class_code == HEADLINE].set_index("month")
     both = cpi.assign(other=cpi.month.map(headline.cpi_index), other_file=cpi.month.map(headline.file))
-    for row in both[(both.value / both.other - 1).abs() > 0.01].head(1).itertuples():
+    for row in both[(both.value / both.other - 1).abs() > 0.01].itertuples():
         text = f"the CPI for {label(row.month)} is {row.value:g}, but {row.other:g} in {row.other_file}"
         yield Doubt.of(row, row.month, f"{text}. One may be on another base, or be the CPIH or RPI")
 
@@ -77,18 +99,17 @@ def of_series(name: str, rows: pd.DataFrame, transform: int) -> Iterator[Doubt]:
     # An interest rate can fall a hundredfold in a year, but not in one step.
     factors = np.minimum(_factors(values.abs(), before), 2 * _factors(values.abs(), values.abs().shift()))
     breaks = np.flatnonzero((factors >= OTHER_UNIT) & (scores > 4)).tolist() or _lasting_breaks(values, before)
-    for at in breaks[:1]:
+    for at in [at for at in breaks if at - 1 not in breaks]:
         yield _stepped(name, rows, at, "That looks like a change of unit. Give it all in one", is_blocking=True)
-    if breaks or values.min() <= 0:
-        return
-    is_suspect = (factors >= SLIPPED_DIGIT) & (scores > 4) & (before > 1)
+    is_suspect = (factors >= SLIPPED_DIGIT) & (scores > 4) & (before > 1) & (values.shift() > 0)
     if transform >= 4 or values.median() > 20:  # An interest rate can double overnight.
-        logs = np.log(values)
+        logs = np.log(values.where(values > 0))
+        is_suspect |= (values <= 0) & (values.shift().rolling(12, min_periods=3).min() > 0)  # Such as -999 for a gap.
         steps = logs.diff().abs()
         lasting = (logs[::-1].rolling(3, min_periods=1).median()[::-1] - logs.shift().rolling(3).median()).abs()
         usual = steps.shift().rolling(60, min_periods=12).mean()
         is_suspect |= np.minimum(steps, lasting) > np.maximum(BREAK_SCORE * usual, LEAST_BREAK)
-    is_suspect &= ~rows.month.isin(LOCKDOWN).to_numpy()
+    is_suspect &= ~rows.month.isin(LOCKDOWN).to_numpy() & ~values.index.isin(breaks)
     for at in np.flatnonzero(is_suspect & ~is_suspect.shift(fill_value=False)).tolist():
         yield _stepped(name, rows, at, "That looks like a change of base, or a slip", is_blocking=False)
 
@@ -100,10 +121,10 @@ def of_features(rows: pd.DataFrame) -> Iterator[Doubt]:
     wide = rows.pivot(index="month", columns=["category", "statistic"], values="value")
     before = _size_before(wide)
     is_break = _factors(_size_after(wide), before) >= OTHER_UNIT
-    is_break |= wide.abs() / wide.abs().cummax().shift().where(before > 0) >= SLIPPED_DIGIT * 2
+    is_break |= wide.abs() / wide.abs().expanding(12).max().shift().where(before > 0) >= SLIPPED_DIGIT * 2
     is_break.loc[_factors(wide.abs(), before).median(axis=1).ge(OTHER_UNIT) & (wide.shape[1] > 2)] = True
     found = rows.join(is_break.stack([0, 1]).rename("is_break"), on=["month", "category", "statistic"])
-    for row in found[found.is_break.eq(True)].head(1).itertuples():
+    for row in found[found.is_break.eq(True)].drop_duplicates("month").itertuples():
         text = f"{row.category}/{row.statistic} is of quite another size from about {label(row.month)}"
         yield Doubt.of(row, row.month, f"{text}. That looks like a change of unit", is_blocking=False)
 
@@ -136,7 +157,7 @@ def _lasting_breaks(values: pd.Series, before: pd.Series) -> list[int]:
     if values.diff().abs().sum() < values.abs().sum() / 2:
         return []
     found = np.flatnonzero((_factors(_size_after(values), before) >= OTHER_UNIT) & (values.index >= 6))
-    return [int(np.median(found[found < found[0] + 12]))] if len(found) else []
+    return [int(np.median(run)) for run in np.split(found, np.flatnonzero(np.diff(found) > 6) + 1) if len(run)]
 
 
 def _stepped(name: str, rows: pd.DataFrame, at: int, cause: str, *, is_blocking: bool) -> Doubt:
