@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from inflation_assets.basics.arrays import Floats
 from inflation_assets.basics.months import Month
@@ -28,12 +28,11 @@ if TYPE_CHECKING:
 
 
 class FeatureLearner(Learner[History, Window], ABC):
-    blanks_gaps: ClassVar[bool] = True  # Unless it takes a missing value as the mean.
-
     features: tuple[str, ...]
     training: Training
     real_time: bool
     baseline: SeasonalLearner | None  # If there is one, the learner is trained on what it misses.
+    blanks_gaps: bool = True  # Unless it takes a missing value as the mean.
 
     @abstractmethod
     def forecasts(self, cell: Cell) -> Floats | None:

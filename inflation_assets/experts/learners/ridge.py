@@ -16,9 +16,9 @@ from inflation_assets.settings.sections import Ridge
 class RidgeLearner(FeatureLearner):
     version = 1
     summary = "Ridge regressions of what the seasonal forecast misses on some of the {sources} features, averaged."
-    blanks_gaps = False
 
     ridge: Ridge
+    blanks_gaps: bool = False
 
     @classmethod
     def own_fields(cls, recipe: Recipe) -> dict[str, Any]:
