@@ -33,4 +33,11 @@ def _main(arguments, environment, outputs):
     os.environ.clear()
     os.environ.update(environment)
     sys.argv = ["inflation-assets", *arguments]
-    main()
+    try:
+        main()
+    except SystemExit as stop:
+        # multiprocessing would wait for the idle workers, which end when this process does.
+        if isinstance(stop.code, str):
+            print(stop.code, file=sys.stderr)
+        sys.stdout.flush(), sys.stderr.flush()
+        os._exit(1 if isinstance(stop.code, str) else stop.code or 0)

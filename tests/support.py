@@ -1,5 +1,6 @@
 """Small homes to build in, and ways to run and compare them."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -22,6 +23,8 @@ from tests.forked import run_forked
 CHECKOUT = Path(__file__).parents[1]
 REAL_DATA = CHECKOUT.parent / "shared" / "data"
 needs_real_data = pytest.mark.skipif(not REAL_DATA.is_dir(), reason="the publishers' files are not beside the checkout")
+
+slow = pytest.mark.skipif(not os.environ.get("SLOW_TESTS"), reason="takes a minute or more: set SLOW_TESTS=1")
 
 month = months.parse
 

@@ -60,7 +60,8 @@ def _sha256(data: bytes) -> str:
 
 def _own_inputs(recipe: Recipe) -> dict[str, str]:
     """What shapes an outlook besides the raw files."""
-    settings = recipe.settings.model_dump_json(exclude={"compute", "fetch", "alerts", "shapley", "calibration"})
+    unrelated: dict[str, Any] = dict.fromkeys(("compute", "fetch", "alerts", "shapley", "calibration"), True)
+    settings = recipe.settings.model_dump_json(exclude=unrelated | {"trees": {"engine", "audit_cells", "audit_trees"}})
     found = {f"(settings of inflation-assets {version('inflation-assets')})": _sha256(settings.encode())}
     return found | {f"(shipped {SHIPPED_CALENDAR})": _sha256(shipped_calendar_bytes())}
 

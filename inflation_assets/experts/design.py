@@ -1,7 +1,7 @@
 """The rolling protocol: what a model fitted at one origin, for one horizon, may see."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
@@ -72,6 +72,11 @@ class Cell:
     offset: float  # Added to the learner's forecast.
     names: tuple[str, ...]  # The features at one lag.
     lags: int
+    gaps: Mask  # The columns of series that the new row lacks.
+
+    def without_gaps(self) -> "Cell":
+        """A tree sends a missing value down one side of each split, as if it were extreme. Blank columns have none."""
+        return replace(self, x=np.where(self.gaps, np.float32("nan"), self.x)) if self.gaps.any() else self
 
     def columns(self, patterns: Sequence[str]) -> Mask:
         features = [matches(name, patterns) for name in self.names]
@@ -107,12 +112,8 @@ def has_gaps(window: Window) -> bool:
     return bool(is_missing.any()) and not np.isnan(window.past.values[:, is_missing]).all()
 
 
-def build_cell(window: Window, origin: Month, training: Training, *, blanks_gaps: bool = False) -> Cell | None:
-    """The training pairs and new row, or None if the expert has nothing to go on at this origin.
-
-    A tree sends a missing value down one side of each split, as if it were an extreme one. With `blanks_gaps`, a lag
-    of a series that the new row lacks is blanked in training too, so nothing splits on it.
-    """
+def build_cell(window: Window, origin: Month, training: Training) -> Cell | None:
+    """The training pairs and new row, or None if the expert has nothing to go on at this origin."""
     features, lags = np.vstack([window.past.values, window.recent.values]), training.lags
     is_known, new_row = ~np.isnan(features), len(features) - 1
     y = window.rates if window.baseline is None else window.rates - window.baseline[:-1]
@@ -127,13 +128,12 @@ def build_cell(window: Window, origin: Month, training: Training, *, blanks_gaps
 
     rows, targets = np.append(rows, new_row), np.append(targets, origin + window.horizon)
     stacked = features[:, kept][rows[:, None] + np.arange(1 - lags, 1)].reshape(len(rows), -1)
-    if blanks_gaps:
-        stacked[:, np.isnan(stacked[-1]) & np.tile(window.past.can_end[kept], lags)] = np.nan
+    gaps = np.append(np.isnan(stacked[-1]) & np.tile(window.past.can_end[kept], lags), [False] * 11)
     x = np.hstack([stacked, targets[:, None] % 12 == np.arange(1, 12)], dtype=np.float32)
     names = tuple(name for name, is_kept in zip(window.past.names, kept, strict=True) if is_kept)
     if window.baseline is None:
-        return Cell(x[:-1], y, x[-1], 0.0, names, lags)
-    return Cell(x[:-1], tamed(y, training.clip), x[-1], window.baseline[-1], names, lags)
+        return Cell(x[:-1], y, x[-1], 0.0, names, lags, gaps)
+    return Cell(x[:-1], tamed(y, training.clip), x[-1], window.baseline[-1], names, lags, gaps)
 
 
 def _retained(is_known: Mask, categories: Integers, rows: Integers, new_row: int, share: float) -> Mask:

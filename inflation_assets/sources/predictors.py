@@ -63,7 +63,7 @@ class TimeSeries:
         is_mm23 = rows.source.isin([at for at, source in enumerate(self._sources) if source.part.layout == MM23])
         self._rows, self._mm23_cpi = rows[~is_mm23], self._latest_edition(rows[is_mm23])
         self.findings: list[Finding] = []
-        self.chosen: dict[str, tuple[pd.DataFrame, int]] = {}  # Each predictor's rows as read, and usual transform.
+        self.chosen: dict[str, tuple[pd.DataFrame, int]] = {}  # Each one's rows as read, and its mildest transform.
         self.names: set[str] = set()  # Every predictor on file, excluded or not.
         self.absent: list[str] = []  # Those that `fetch` should have brought.
         self.passed_over: list[tuple[pd.DataFrame, str]] = []
@@ -200,7 +200,7 @@ class TimeSeries:
             self.findings.append((name, "has no known publication lag, so none is applied", False))
         # The table's lag is its download's. A user's own series may come out sooner.
         lag = lags[-1] if lags else predictor.lag if predictor and not is_own.any() else 0
-        self.chosen[name] = read, predictor.transform if predictor else code
+        self.chosen[name] = read, min(predictor.transform, code) if predictor else code
         return levels.reset_index().assign(series=name, transform=code, lag=lag, months_apart=apart)
 
 

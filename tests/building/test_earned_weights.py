@@ -30,7 +30,7 @@ def weighted(home, where="true"):
 
 
 def test_an_expert_too_new_to_test_has_no_weight_unless_it_is_named(home):
-    supply(home, desk=("forecast + 3", "origin_month >= '2022-04-01'"))
+    supply(home, desk=("0.9", "origin_month >= '2022-04-01'"))
     experts = ["seasonal", "desk"]
     assert too_new(build(home, experts=experts)) == ["desk"]
     assert weighted(home) == {sql(home, "FROM about").pool.item()} == {"seasonal"}

@@ -115,7 +115,7 @@ def test_a_revision_refits_only_what_can_see_it_and_the_first_forecast_is_kept(h
 @pytest.mark.parametrize(
     "change",
     [
-        {"settings": {"combination": {"eta": 9}}},
+        {"settings": {"combination": {"eta": 9}, "scan": {"admit_untested": ["*"]}}},
         {"settings": {"trees": {"average_best": 2, "engine": "xgboost"}}},
         {"experts": ["macro", "micro"], "horizons": [2]},
         {"through": month("2022-01")},
@@ -124,7 +124,7 @@ def test_a_revision_refits_only_what_can_see_it_and_the_first_forecast_is_kept(h
 def test_settings_downstream_of_the_fits_refit_nothing_and_delete_nothing(built, home, change):
     assert not +build(home, **change).fits
     assert not sql(home, "FROM forecasts").equals(sql(built, "FROM forecasts"))
-    assert set(build(home).built) <= {"catalogue"}
+    assert set(build(home).built) <= {"catalogue", "published_outlooks"}
     assert_same_results(built, home)
 
 

@@ -61,6 +61,9 @@ CHOSEN = {
     "shapley.schemes.mine.groups": {"a": ["*/mean"], "b": ["*/[!m]*", "month"]},
     "inputs.extra": ["{home}/news.csv"],
     "inputs.prefer": ["bank_3.csv"],
+    "inputs.trust": ["poll.csv", "absent.csv"],
+    "scan.admit_untested": ["survey"],
+    "outlook.annual_range": [-6, 21],
     "compute.scheduler": "tcp://{address}",
     "fetch.addresses": {"ons": "http://{address}"},
     "fetch.skip": ["ons"],
@@ -123,7 +126,7 @@ def write_inputs(folder):
     (folder / "raw/poll.csv").write_text(f"model,origin_month,horizon,forecast\n{polls}")
     for rate in (2, 3):
         (folder / f"raw/bank_{rate}.csv").write_text(
-            f"source,vintage_quarter,target_quarter,cpi_yoy_pct\nmpr,2021Q1,2021Q1,{rate}0\n"
+            f"source,vintage_quarter,target_quarter,cpi_yoy_pct\nmpr,2021Q1,2021Q1,{10 * rate - 8}\n"
         )
     return folder
 
@@ -177,7 +180,8 @@ def address():
 def test_a_setting_changes_the_key_of_every_asset_that_it_reaches(whole, arguments, address, path):
     home = whole.recipe.home.folder
     text = json.dumps(layer({path: changed(path, whole.recipe.settings)}))
-    after = read(home, json.loads(text.replace("{address}", address).replace("{home}", home.as_posix())))
+    settings = json.loads(text.replace("{address}", address).replace("{home}", home.as_posix()))
+    after = read(home, layers=[("--extra", settings)])  # As production, or being an experiment would move keys.
     assert after.recipe.settings != whole.recipe.settings
     moved = {name for name in after.declared if after.keys(name) != whole.keys(name)}
     assert bool(moved) != any(fnmatchcase(path, pattern) for pattern in OPERATIONAL)

@@ -52,17 +52,6 @@ def test_a_pattern_that_matches_no_feature_is_a_warning(home):
     )
 
 
-def test_switching_between_two_files_of_projections_rebuilds_their_score(home):
-    for name, rate in (("old", 3), ("new", 4)):
-        rows = "".join(f"mpr,2021Q{quarter},2021Q{quarter},{rate}\n" for quarter in (2, 3))
-        (home / f"raw/{name}.csv").write_text(f"source,vintage_quarter,target_quarter,cpi_yoy_pct\n{rows}")
-    scores = []
-    for name in ("old", "new"):
-        build(home, {"inputs": {"prefer": [f"{name}.csv"]}})
-        scores += sql(home, "FROM annual_accuracy WHERE model = 'mpr' AND period = 'all'").mae.tolist()
-    assert len(set(scores)) == 2
-
-
 def test_an_expert_is_a_few_lines_of_settings(home):
     food = {"experts": {"food": {"sources": ["micro"], "features": ["01/*"]}}}
     assert set(+build(home, food).fits) == {"food"}

@@ -16,10 +16,9 @@ from inflation_assets.orchestration.definitions import build_definitions
 from inflation_assets.orchestration.instance import open_instance
 from inflation_assets.storage.home import Home
 from tests.browser import PATIENCE, eventually, free_port, is_listening, open_page
-from tests.support import cli, command, copy_home, edit_csv, month, simulate, sql
+from tests.support import cli, command, copy_home, edit_csv, month, simulate, slow, sql
 
 Status = dg.DagsterRunStatus
-slow = pytest.mark.skipif(not os.environ.get("SLOW_TESTS"), reason="takes minutes: set SLOW_TESTS=1")
 
 STAGES = ["read_files", "prepare_months", "fit_experts", "make_outlook", "latest_outlook"]
 ASSETS = """{ assetNodes {
@@ -237,6 +236,7 @@ def assert_resumed(served, earlier, expert):
     eventually(lambda: f"{expert}_cache" in served.assets() and served.is_all_current())
 
 
+@slow
 def test_an_update_stays_terminated_but_is_resumed_after_a_kill(served, page):
     instance, earlier = served.instance, served.instance.get_runs_count()
     gate = add_gated_expert(served, "killed")

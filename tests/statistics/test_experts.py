@@ -125,8 +125,7 @@ def test_a_series_that_has_ended_or_has_a_gap_is_not_read_as_an_extreme(missing)
     values = np.column_stack([driver, np.ones(200)]).astype("f4")
     rates, training = np.append([0, 0], 5.0 * (driver[:-2] > 1)), Training(lags=2)
 
-    def forecast(window, **options):
-        cell = build_cell(window, 199, training, **options)
+    def forecast(cell):
         return boosted_forecasts(cell.x, cell.y, cell.x_new, learning_rates=[0.3], tree_counts=[20]).item()
 
     def window(can_end):
@@ -136,5 +135,6 @@ def test_a_series_that_has_ended_or_has_a_gap_is_not_read_as_an_extreme(missing)
     assert not has_gaps(window(can_end=True))
     values[missing, 0] = np.nan
     assert (has_gaps(window(can_end=True)), has_gaps(window(can_end=False))) == (True, False)
-    assert forecast(window(can_end=True)) > 4.9
-    assert forecast(window(can_end=True), blanks_gaps=True) < 2.5
+    cell = build_cell(window(can_end=True), 199, training)
+    assert forecast(cell) > 4.9
+    assert forecast(cell.without_gaps()) < 2.5

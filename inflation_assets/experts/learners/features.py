@@ -100,7 +100,8 @@ class FeatureLearner(Learner[History, Window], ABC):
         return horizon, self.options_digest, past.digests, recent.digests, *arrays, *blanked
 
     def cell(self, view: Window, origin: Month) -> Cell | None:
-        return build_cell(view, origin, self.training, blanks_gaps=self.blanks_gaps)
+        cell = build_cell(view, origin, self.training)
+        return cell.without_gaps() if cell and self.blanks_gaps else cell
 
     def fit(self, origin: Month, view: Window) -> Fit:
         cell = self.cell(view, origin)

@@ -14,7 +14,7 @@ from inflation_assets.basics import months
 from inflation_assets.basics.arrays import Floats
 from inflation_assets.basics.errors import InputError
 from inflation_assets.basics.months import Month
-from inflation_assets.experts.design import Cell, Window
+from inflation_assets.experts.design import Cell, Window, build_cell
 from inflation_assets.experts.learners.base import Fit, Recipe
 from inflation_assets.experts.learners.features import FeatureLearner
 from inflation_assets.experts.user_code import Code, find_code, import_from
@@ -74,6 +74,10 @@ class RegressorLearner(FeatureLearner):
                 f"{months.label(origin)}, horizon {view.horizon}, {error}. Check it, and {self._parameters_setting}."
             ) from error
 
+    def cell(self, view: Window, origin: Month) -> Cell | None:
+        """Gaps are blanked later, for the models that take missing values."""
+        return build_cell(view, origin, self.training)
+
     def forecasts(self, cell: Cell) -> Floats | None:
         forecasts = []
         for point in self._grid_points():
@@ -114,7 +118,7 @@ class RegressorLearner(FeatureLearner):
 
 
 def _fit_and_predict(model: Any, cell: Cell) -> float:
-    x = np.vstack([cell.x, cell.x_new]).astype(float)
+    x = np.vstack([(cell.without_gaps() if _takes_missing_values(model) else cell).x, cell.x_new]).astype(float)
     is_missing = np.isnan(x)
     counts = (~is_missing[:-1]).sum(axis=0)
     if not _takes_missing_values(model):

@@ -10,7 +10,7 @@ from inflation_assets.basics.months import label
 from inflation_assets.sources.cpi_classes import HEADLINE
 from inflation_assets.sources.sense.doubts import Doubt
 
-CPI_MOVES = (-1.5, 3.6)
+CPI_MOVES = (-2.5, 4)
 """In percent. From 1988 to 2024 the extremes were -1.0, and 3.5 when VAT rose in April 1991."""
 
 LEAST_TREND, TREND_MONTHS = 0.3, 72

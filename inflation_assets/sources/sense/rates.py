@@ -11,6 +11,8 @@ from inflation_assets.sources.sense.doubts import Doubt
 LARGEST_MONTHLY, USUAL_MONTHLY, SMALLEST_MONTHLY = 10, 1.2, 0.02
 """In percent. No three months from 1988 to 2024 had a median above the second, and no year one below the third."""
 
+LONG_RECORD = 8
+
 ANNUAL = (0.15, 25)
 """The size that a 12-month rate has had in some month of any two years, and one that it has not reached since 1975."""
 
@@ -29,9 +31,11 @@ def of_forecasts(rows: pd.DataFrame) -> Iterator[Doubt]:
         is_annual |= own.forecast.median() > USUAL_MONTHLY and own.target_month.nunique() >= 3
         runs = own.groupby("horizon").forecast.transform(lambda run: run.rolling(7, center=True).median())
         is_annual |= (runs > USUAL_MONTHLY) & (own.forecast > USUAL_MONTHLY)
-        for row in own[is_annual].drop_duplicates("origin_month").itertuples():
+        # A long record that is all like this will lose the scan tests. A few such rows in a good one would be used.
+        will_lose = is_annual.all() and own.origin_month.nunique() >= LONG_RECORD
+        for row in own[is_annual][: 1 if will_lose else None].drop_duplicates("origin_month").itertuples():
             text = f"{model}'s forecasts, such as {row.forecast:g}, look like 12-month or annualised rates. {_MONTHLY}"
-            yield Doubt.of(row, row.origin_month, text)
+            yield Doubt.of(row, row.origin_month, text, is_blocking=not will_lose)
         sizes = own[own["size"] > 0].groupby("origin_month")["size"]
         is_small = sizes.max() < SMALLEST_MONTHLY
         in_a_row = sizes.size().groupby((is_small != is_small.shift()).cumsum()).transform("sum")
