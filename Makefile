@@ -12,10 +12,8 @@ endef
 demo: .venv/installed
 	$(BIN)/inflation-assets demo
 
-# A publisher that fails should not hold up the forecast from the others.
 forecast: .venv/installed
-	-$(BIN)/inflation-assets fetch
-	$(BIN)/inflation-assets run
+	$(BIN)/inflation-assets forecast
 
 ui: .venv/installed
 	$(BIN)/inflation-assets ui

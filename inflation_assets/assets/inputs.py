@@ -41,6 +41,7 @@ ANNOUNCEMENTS = columns(
     percent=NUMBER, pass_through=NUMBER, basis=TEXT, effect=NUMBER, source=TEXT, is_shipped=FLAG,
 )  # fmt: skip
 CONSENSUS = columns(measure=TEXT, month=MONTH, consensus=NUMBER, actual=NUMBER)
+RELEASE_DATES, INPUT_DATES = columns(month=MONTH, day=DAY), columns(input=TEXT, last_day=DAY)
 USER_FORECASTS = columns(model=TEXT, origin_month=MONTH, horizon=COUNT, forecast=NUMBER)
 
 
@@ -76,6 +77,36 @@ def class_weights(
 ) -> pd.DataFrame:
     """The weight of each class in each month. A set is known only once its first index is out."""
     return files.frame()
+
+
+@asset(CLASS_WEIGHTS, grain=Grain.MONTH, is_in_catalogue=False)
+def quote_class_weights(
+    files: Annotated[Table, FromFiles(lambda raw: Table.of(raw.all_class_weights, CLASS_WEIGHTS, "month"))],
+) -> pd.DataFrame:
+    """The classes' weights in any profile, for the months in which items have none of their own."""
+    return files.frame()
+
+
+@asset(SCHEMAS[Kind.ITEM_WEIGHTS], is_in_catalogue=False)
+def own_item_weights(
+    files: Annotated[Table, FromFiles(lambda raw: Table.of(raw.own_item_weights, SCHEMAS[Kind.ITEM_WEIGHTS]))],
+) -> pa.Table:
+    """Items' weights that you put in the raw folder, if any, for the years before the ONS's item indices."""
+    return files.arrow()
+
+
+@asset(RELEASE_DATES)
+def release_dates(
+    files: Annotated[Table, FromFiles(lambda raw: Table.of(raw.release_dates, RELEASE_DATES))],
+) -> pa.Table:
+    """The day on which each month's CPI came out, or is due."""
+    return files.arrow()
+
+
+@asset(INPUT_DATES)
+def input_dates(files: Annotated[Table, FromFiles(lambda raw: Table.of(raw.input_dates, INPUT_DATES))]) -> pa.Table:
+    """How far each kind of input runs."""
+    return files.arrow()
 
 
 def rounds_to_the_published_index(inflation: Table) -> Verdict:

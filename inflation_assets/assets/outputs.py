@@ -39,6 +39,7 @@ from inflation_assets.storage.views import Table
 ABOUT = columns(
     profile=TEXT, latest_month=MONTH, is_simulated=FLAG, is_real_time=FLAG, experts=TEXT, pool=TEXT, scan_gamma=NUMBER,
     scan_min_length=COUNT, scan_max_length=COUNT, scan_level=NUMBER, format_version=COUNT, experiment=TEXT,
+    experts_to_come=TEXT,
 )  # fmt: skip
 TUNING = ("origin_month", "horizon", "status", "choice", "validation_mae", "failed_fits", "candidate_forecasts")
 JOINS = {
@@ -87,6 +88,7 @@ def _about(recipe: Recipe) -> Row:
         "experts": ",".join(recipe.selected),
         **{f"scan_{name}": value for name, value in recipe.settings.scan},
         "format_version": FORMAT_VERSION,
+        "experts_to_come": ",".join(recipe.to_come) or None,
         "experiment": recipe.launch.experiment,
     }
 

@@ -16,6 +16,7 @@ from inflation_assets.declaring.partitions import Grain
 from inflation_assets.panel import cleaning
 from inflation_assets.panel.items import ItemReference
 from inflation_assets.panel.sql import query
+from inflation_assets.panel.stand_ins import with_stand_ins
 from inflation_assets.runtime.workers import Workers
 from inflation_assets.storage.keys import Window
 from inflation_assets.storage.store import Result
@@ -33,24 +34,30 @@ _CELL_COUNTS = """
 
 
 @asset(
-    columns(month=MONTH, item_id=TEXT, division=COUNT, coicop_class=COUNT, item_weight=NUMBER),
+    columns(month=MONTH, item_id=TEXT, division=COUNT, coicop_class=COUNT, item_weight=NUMBER, weight_source=TEXT),
     grain=Grain.MONTH,
     is_in_catalogue=False,
 )
 def item_weights(
-    months: Months, price_quotes: ThisMonth, item_indices: SoFar, item_classes: Table
+    months: Months,
+    price_quotes: ThisMonth,
+    item_indices: SoFar,
+    item_classes: Table,
+    own_item_weights: Table,
+    quote_class_weights: SoFar,
 ) -> Iterator[tuple[Month, pd.DataFrame]]:
     """The COICOP division, class and last known CPI weight of each item that has quotes or an index in the month."""
     indices = item_indices.frame("month", "item_id", "cpi_weight", "coicop_class")
     reference, classes = (
         ItemReference(item_classes.frame(), indices, max(months), by_class=flag) for flag in (False, True)
     )
+    own, by_class = own_item_weights.frame(), quote_class_weights.frame()
     indexed = indices.groupby("month").item_id.agg(list)
     for month in months:
         if ids := sorted({*indexed.get(month, ()), *price_quotes.facts.get((month,), {}).get("ids", ())}):
             divisions, weights = reference.look_up(month, ids)
             known = {"division": divisions, "coicop_class": classes.look_up(month, ids)[0], "item_weight": weights}
-            yield month, pd.DataFrame({"month": month, "item_id": ids, **known})
+            yield month, with_stand_ins(pd.DataFrame({"month": month, "item_id": ids, **known}), month, own, by_class)
 
 
 @asset(cleaning.PRODUCTS.insert(0, pa.field("month", MONTH)), grain=Grain.MONTH, is_in_catalogue=False)
@@ -89,6 +96,7 @@ def items_are_classified(cleaned_panel: Table) -> Verdict:
 @asset(
     cleaning.PANEL,
     grain=Grain.MONTH,
+    version=2,
     has_file_each=True,
     blocking=[weights_sum_to_one],
     warnings=[items_are_classified],

@@ -161,6 +161,7 @@ def data_health(
     last: LastMonth,
     training: Training,
     today: Annotated[Month | None, Given(lambda recipe: recipe.current_month)],
+    to_come: Annotated[list[str], Given(lambda recipe: recipe.to_come)],
     later_origin: Annotated[Month | None, Given(lambda recipe: recipe.later_origin)],
 ) -> Iterator[Row]:
     """What each file was used for; doubtful values, missing months, stale series, and sleeping or untested experts."""
@@ -180,6 +181,7 @@ def data_health(
             health.of_microdata("price_quotes", price_quotes.months, micro_features.frame(), last, training),
             health.of_microdata("item_indices", item_indices.months, item_features.frame(), last, training),
             health.of_classes(item_indices.frame("month", "item_id").merge(item_weights.frame()), last),
+            health.of_weights(item_weights.frame("month", "weight_source"), price_quotes.months),
         ),
         "macro": health.of_macro(macro_features.frame(), last),
         "cpi": health.of_cpi(last, max(later_classes.frame().month, default=None), today, later_origin),
@@ -199,6 +201,8 @@ def data_health(
             *(health.of_patterns(name, one.features, is_own, offered(one)) for name, (one, is_own) in patterns.items())
         ),
     }
+    if to_come:  # Their data are on the way too.
+        topics["microdata"] = chain([(", ".join(to_come), "still to come: this is the early outlook", True)])
     for topic, findings in topics.items():
         for subject, detail, is_warning in findings:
             yield {"topic": topic, "subject": subject, "detail": detail, "is_warning": is_warning}

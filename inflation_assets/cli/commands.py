@@ -142,14 +142,29 @@ def ui(home: HomeOption = None, port: Annotated[int, typer.Option(min=1, max=655
 
 
 @app.command()
-def fetch(home: HomeOption = None) -> None:
-    """Download what is new from the ONS and the macro series' publishers."""
-    from inflation_assets.sources.downloads import fetching
+def forecast(
+    home: HomeOption = None,
+    profile: Annotated[str | None, _option("By default the last production run's, or standard.", "NAME")] = None,
+) -> None:
+    """Download and forecast. The first time, print an early outlook within minutes, and then build the rest."""
+    from inflation_assets.cli import downloading
 
-    outcome = fetching.fetch(Home.at(home), Reporter())
-    if outcome.failures:
-        raise InputError(outcome.summary())
-    print(outcome.summary())
+    downloading.forecast(Home.at(home), profile)
+
+
+@app.command()
+def fetch(
+    home: HomeOption = None,
+    only: Annotated[str | None, _option("Only these publishers, such as desnz,ofgem.", "NAMES")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Only test each publisher, and say what to do.")] = False,
+) -> None:
+    """Download what is new from the ONS and the other publishers."""
+    from inflation_assets.cli import downloading
+
+    if check:
+        downloading.check(Home.at(home))
+    else:
+        downloading.fetch(Home.at(home), _names(only) or [])
 
 
 @app.command()

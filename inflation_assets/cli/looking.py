@@ -1,9 +1,12 @@
 """`status` and `query`."""
 
+import datetime as dt
+
 import duckdb
 
 from inflation_assets.basics import months
 from inflation_assets.basics.errors import InputError
+from inflation_assets.basics.timing import age, next_release
 from inflation_assets.cli.printing import health_lines, print_columns, print_csv, standing
 from inflation_assets.runtime.progress import Reporter
 from inflation_assets.storage.catalogue import open_catalogue
@@ -20,9 +23,7 @@ def status(home: Home) -> None:
     launch = last or Launch()
     print(f"Home: {home.folder}\nRaw files: {home.raw(launch)}\nProfile: {launch.profile}")
     if last is None and not (home.raw(launch).is_dir() and any(home.raw(launch).iterdir())):
-        print(
-            "Nothing has been run here, and there are no raw files. Try `inflation-assets demo`, or `fetch` then `run`."
-        )
+        print("Nothing has been run here, and there are no raw files. Try `inflation-assets demo`, or `forecast`.")
         return
     if home.is_busy():
         print("A run is in progress. The UI shows how far it has got.")
@@ -33,6 +34,12 @@ def status(home: Home) -> None:
             f"Data: {'SIMULATED' if warehouse.recipe.launch.is_simulated else 'real'}, "
             f"with the CPI to {months.label(warehouse.recipe.last_month)}"
         )
+        origin, days = warehouse.recipe.last_month, warehouse.raw.release_dates.set_index("month").day
+        print(next_release(origin, days.get(origin + 1)))
+        for row in warehouse.raw.input_dates.itertuples():
+            print(f"  {row.input}: to {row.last_day}, {age(row.last_day, dt.date.today())}")
+        if to_come := warehouse.recipe.to_come:
+            print(f"This is the early outlook. `inflation-assets forecast` goes on to {', '.join(to_come)}.")
         print(standing(Record(home.published(home.production().profile)).outlooks()))
         if launch.experiment:
             print(f"The last run was an EXPERIMENT ({launch.experiment}), and the tables and report are its own.")

@@ -3,7 +3,7 @@
 import csv
 import datetime as dt
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from inflation_assets.basics import months
@@ -64,11 +64,13 @@ def standing(published: Sequence[dict[str, Any]]) -> str:
     return f"The latest published is {text}."
 
 
-def print_columns(rows: Sequence[Sequence[object]]) -> None:
+def print_columns(rows: Sequence[Sequence[object]], align: Callable[[str, int], str] = str.rjust) -> None:
     widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
     for first, *rest in rows:
         print(
-            "  ".join([str(first).ljust(widths[0]), *(str(c).rjust(w) for c, w in zip(rest, widths[1:], strict=True))])
+            "  ".join(
+                [str(first).ljust(widths[0]), *(align(str(c), w) for c, w in zip(rest, widths[1:], strict=True))]
+            ).rstrip()
         )
 
 

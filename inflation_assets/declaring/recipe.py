@@ -32,6 +32,12 @@ class Recipe:
         return {name: expert for name, expert in enabled.items() if not self._lacks_classes(expert)}
 
     @cached_property
+    def to_come(self) -> list[str]:
+        """The experts that an early outlook goes without."""
+        fitted = [name for name, one in self.experts.items() if one.learner not in ("components", "seasonal", "given")]
+        return fitted if self.launch.is_early and len(fitted) < len(self.experts) else []
+
+    @cached_property
     def selected(self) -> list[str]:
         asked = self.launch.experts
         for name in set(asked or ()) - set(self.experts):
@@ -41,7 +47,7 @@ class Recipe:
                     "Add the ONS's detailed reference tables and MM23 to the raw folder."
                 )
             raise InputError(f"There is no expert {name!r} in this profile. The experts are {', '.join(self.experts)}.")
-        names = [name for name in self.experts if asked is None or name in asked]
+        names = [name for name in self.experts if (asked is None or name in asked) and name not in self.to_come]
         if not 1 <= len(names) <= MAX_POOL:
             raise InputError(f"A run takes 1 to {MAX_POOL} experts, not {len(names)}. Choose some with --experts.")
         return names

@@ -32,6 +32,18 @@ def of_classes(items: pd.DataFrame, last: Month) -> Iterator[Finding]:
         yield "item_indices", text, bool(dropped.max() == last)
 
 
+def of_weights(sources: pd.DataFrame, quoted: Sequence[Month]) -> Iterator[Finding]:
+    """`sources` has each month's `weight_source`."""
+    words = {
+        "your file": ("items are weighted by your file", False),
+        "class weights": ("items have no weights, so each has an equal share of its class's", False),
+        "": ("items count equally within a division. Add a table of their weights, or MM23 for their classes'", True),
+    }
+    rows = sources[sources.month.isin(quoted)].drop_duplicates().fillna({"weight_source": ""})
+    for source, some in rows[rows.weight_source.isin(words)].groupby("weight_source").month:
+        yield "price_quotes", f"in {months.spans(some)}, {words[source][0]}", words[source][1]
+
+
 def of_macro(features: pd.DataFrame, last: Month) -> Iterator[Finding]:
     ends = features.groupby("category").month.max()
     if ends.empty:

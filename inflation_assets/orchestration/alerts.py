@@ -1,15 +1,14 @@
 """The optional webhook, and the age of the data. An alert that cannot be sent never fails a build."""
 
 import datetime as dt
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-import pandas as pd
-
-from inflation_assets.basics import months
+from inflation_assets.basics import months, timing
+from inflation_assets.declaring.warehouse import Warehouse
 from inflation_assets.settings.sections import Alerts
 from inflation_assets.storage.files import read_json, write_json
+from inflation_assets.storage.record import Entry, Record
 
 
 def send(settings: Alerts, event: str, text: str, say: Callable[[str], None], **details: Any) -> bool:
@@ -26,29 +25,52 @@ def send(settings: Alerts, event: str, text: str, say: Callable[[str], None], **
     return True
 
 
-def announce_forecast(
-    settings: Alerts,
-    outlook: pd.DataFrame,
-    origin: months.Month,
-    is_simulated: bool,
-    memo: Path,
-    say: Callable[[str], None],
-) -> None:
-    """Once for each new origin. If it fails, the next run tries again."""
-    if (read_json(memo) or 0) >= origin:
+def announce_outlook(warehouse: Warehouse) -> None:
+    """Once for each published outlook. If it fails, the next run tries again."""
+    recipe, memo = warehouse.recipe, warehouse.store.folder / "alerted.json"
+    published, told = Record(recipe.home.published(recipe.launch.profile)).outlooks(), read_json(memo)
+    if not published or "withdrawn_on" in (latest := published[-1]):
         return
-    path = outlook[["horizon", "monthly_rate", "annual_rate"]].round(3)
-    rows = path.astype(object).where(path.notna(), None).to_dict("records")
-    text = f"New {'simulated' if is_simulated else 'UK'} inflation forecast, from the CPI for {months.label(origin)}."
-    if send(settings, "forecast", text, say, origin_month=months.label(origin), outlook=rows):
-        write_json(memo, origin)
+    origin = months.parse(latest["rows"][0]["origin_month"])
+    # The first release remembered only the origin.
+    if told == {"outlook_id": latest["outlook_id"]} or (len(published) == 1 and told == origin):
+        return
+    day = warehouse.table("release_dates").frame().set_index("month").day.get(origin + 1)
+    uses = warehouse.table("raw_files").frame().set_index("file").used_for.to_dict()
+    source = "simulated" if recipe.launch.is_simulated else "UK"
+    sentences = [
+        f"New {source} inflation forecast, from the CPI for {months.label(origin)}.",
+        timing.next_release(origin, day),
+        *_what_moved(published, uses),
+    ]
+    rows = [
+        {name: row[name] and round(row[name], 3) for name in ("horizon", "monthly_rate", "annual_rate")}
+        for row in latest["rows"]
+    ]
+    details = {"origin_month": months.label(origin), "outlook": rows, "next_release": day and day.isoformat()}
+    if send(recipe.settings.alerts, "forecast", " ".join(sentences), warehouse.workers.reporter.say, **details):
+        write_json(memo, {"outlook_id": latest["outlook_id"]})
+
+
+def _what_moved(published: Sequence[Entry], uses: Mapping[str, str]) -> Iterator[str]:
+    """The next release's forecast, against the same month's in the outlook before."""
+    *earlier, new = published
+    origin = months.parse(new["rows"][0]["origin_month"])
+    if (rate := _annual_rate(new, origin + 1)) is None:
+        return
+    yield f"We forecast {rate:.2f}% for its 12-month rate."
+    if earlier and (before := _annual_rate(earlier[-1], origin + 1)) is not None:
+        changed = [file for file, sha256 in new["inputs"].items() if earlier[-1]["inputs"].get(file) != sha256]
+        causes = ", ".join(dict.fromkeys(uses.get(file, file.strip("()")) for file in changed)) or "a file taken away"
+        yield f"That is {rate - before:+z.2f} points on the outlook of {earlier[-1]['as_of_date']}."
+        yield f"New since then: {causes}."
+
+
+def _annual_rate(outlook: Entry, target: months.Month) -> float | None:
+    rows = (row for row in outlook["rows"] if months.parse(row["origin_month"]) + row["horizon"] == target)
+    return next((row["annual_rate"] for row in rows), None)
 
 
 def data_age(latest: months.Month, today: dt.date) -> int:
     """Days since the end of the latest CPI month. It peaks near 55, just before a release."""
     return (today - months.first_day(latest + 1)).days
-
-
-def is_release_awaited(latest: months.Month, today: dt.date) -> bool:
-    """Last month's figures come out between the 13th and the 25th, by no exact rule."""
-    return latest < months.of(today) - (1 if today.day >= 13 else 2)

@@ -6,17 +6,18 @@ from contextlib import contextmanager
 from typing import Any
 
 import dagster as dg
+from pydantic import Field
 
 from inflation_assets.basics import months
 from inflation_assets.basics.errors import InputError
-from inflation_assets.orchestration import alerts
+from inflation_assets.orchestration import alerts, timetable
 from inflation_assets.orchestration.jobs import STUDIES
 from inflation_assets.orchestration.planning import goal
 from inflation_assets.orchestration.resources import resources
 from inflation_assets.orchestration.updating import update
 from inflation_assets.runtime.progress import Reporter
-from inflation_assets.sources.downloads.fetching import fetch
-from inflation_assets.storage.catalogue import open_catalogue
+from inflation_assets.sources.downloads.fetching import addresses, fetch
+from inflation_assets.sources.downloads.memory import Memory
 from inflation_assets.storage.home import Home, Launch
 
 LONDON = "Europe/London"
@@ -90,48 +91,39 @@ def _update_op(home: Home, study: str | None) -> dg.OpDefinition:
     return build
 
 
+class Publishers(dg.Config):
+    publishers: list[str] = Field(default=[], description="Such as ons or desnz. By default, all.")
+
+
 def _download_op(home: Home) -> dg.OpDefinition:
     @dg.op
-    def download_what_is_new(context: dg.OpExecutionContext) -> None:
+    def download_what_is_new(context: dg.OpExecutionContext, config: Publishers) -> None:
         with _without_vain_retries(context):
-            outcome = fetch(home, Reporter(context.log.info))
+            outcome = fetch(home, Reporter(context.log.info), publishers=config.publishers)
         if outcome.failures:
             # Each request has been retried already, and the schedule comes round again.
             raise dg.Failure(outcome.summary(), allow_retries=False)
+        context.log.info(outcome.summary())
         context.add_output_metadata({"new files": len(outcome.new)})
 
     return download_what_is_new
 
 
-def _latest_months(home: Home) -> tuple[Any, ...] | None:
-    """The last month of the CPI, and of the microdata, and whether they are simulated. None before the first run."""
-    sql = """
-        SELECT greatest(latest_month, (SELECT max(origin_month) FROM first_forecasts)),
-            least(latest_month, (SELECT max(month) FROM item_indices), (SELECT max(month) FROM cleaning_counts)),
-            is_simulated
-        FROM about"""
-    try:
-        with open_catalogue(home.catalogue(home.production().profile)) as catalogue:
-            [(cpi, microdata, is_simulated)] = catalogue.execute(sql).fetchall()
-    except InputError:
-        return None
-    return months.of(cpi), months.of(microdata), is_simulated
-
-
 def _release_schedule(home: Home, job: dg.JobDefinition) -> dg.ScheduleDefinition:
     @dg.schedule(
         job=job,
-        cron_schedule="15 7,12 * * 1-5",
+        cron_schedule="2 7,8,10,12,16 * * 1-5",
         execution_timezone=LONDON,
-        description="Turn this on to download unattended. It runs only while a release is awaited.",
+        description="Turn this on to download each release on its day, pump prices weekly, and whatever failed.",
     )
     def look_for_release(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        latest = _latest_months(home)
-        if latest and latest[2]:
+        data, launch = timetable.held(home), home.production()
+        if data and data.is_simulated:
             return dg.SkipReason("This home holds simulated data.")
-        if latest and not alerts.is_release_awaited(latest[1], context.scheduled_execution_time.date()):
-            return dg.SkipReason(f"The data run to {months.label(latest[1])}, and no later release is due.")
-        return dg.RunRequest()
+        due = timetable.due(data, Memory(home.raw(launch)).failed, context.scheduled_execution_time)
+        if not (due := [name for name in due if name in addresses(home.settings(launch).fetch)]):
+            return dg.SkipReason(f"The next release is looked for from {data and timetable.release_day(data)}.")
+        return dg.RunRequest(run_config={"ops": {"download_what_is_new": {"config": {"publishers": due}}}})
 
     return look_for_release
 
@@ -156,11 +148,11 @@ def _freshness_check(home: Home) -> dg.AssetChecksDefinition:
     @dg.asset_check(asset="raw_files")
     def data_are_fresh(context: dg.AssetCheckExecutionContext) -> dg.AssetCheckResult:
         """The latest CPI is recent. Dagster's own freshness looks at the last run, which says nothing of that."""
-        latest, settings = _latest_months(home), home.settings(home.production())
-        if latest is None or latest[2] or settings.sample.last_month is not None:
+        latest, settings = timetable.held(home), home.settings(home.production())
+        if latest is None or latest.is_simulated or settings.sample.last_month is not None:
             return dg.AssetCheckResult(passed=True, description="There are no live data here to go stale.")
-        age = alerts.data_age(latest[0], dt.date.today())
-        text = f"The latest CPI is for {months.label(latest[0])}, which ended {age} days ago."
+        age = alerts.data_age(latest.cpi, dt.date.today())
+        text = f"The latest CPI is for {months.label(latest.cpi)}, which ended {age} days ago."
         if not (passed := age <= settings.alerts.max_age_days):
             alerts.send(settings.alerts, "stale", text, context.log.warning)
         return dg.AssetCheckResult(passed=passed, description=text, severity=dg.AssetCheckSeverity.WARN)

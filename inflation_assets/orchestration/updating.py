@@ -72,12 +72,7 @@ def update(
             if due := {name: partitions for name in own if (partitions := recorded.due(name))}:
                 _run(warehouse, *opened(), job, due, caller)
     if "report" in names and recipe.settings.alerts.webhook and not recipe.launch.experiment:
-        outlook, memo = (
-            warehouse.table("outlook").at(recipe.last_month).frame(),
-            warehouse.store.folder / "alerted.json",
-        )
-        say, is_simulated = warehouse.workers.reporter.say, bool(recipe.launch.is_simulated)
-        alerts.announce_forecast(recipe.settings.alerts, outlook, recipe.last_month, is_simulated, memo, say)
+        alerts.announce_outlook(warehouse)
 
 
 def end_dead_runs(instance: dg.DagsterInstance, runs: Sequence[dg.DagsterRun]) -> None:

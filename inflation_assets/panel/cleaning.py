@@ -79,7 +79,10 @@ def clean_month(
     """
     later = quotes.slice(0, 0) if following is None else following
     with database(quotes=quotes, previous=previous, following=later, duplicates=duplicates, items=items) as db:
-        db.execute(_JUDGE, {"drop_isolated": following is not None})
+        # Only the long-run layout lacks shop types, so most months need no bridge.
+        untyped = sum(table["shop_type"].null_count for table in (quotes, previous, later))
+        is_mixed = 0 < untyped < len(quotes) + len(previous) + len(later)
+        db.execute(_judge(is_mixed), {"drop_isolated": following is not None})
         fates = dict(db.execute("SELECT removed_by, count(*) FROM judged GROUP BY ALL").fetchall())
         [(rounded, spells)] = db.execute(_ALTERED).fetchall()
         panel = db.sql(WEIGHTED_PANEL).to_arrow_table().select(PANEL.names).cast(PANEL)
@@ -90,7 +93,23 @@ def clean_month(
 
 _KEPT = "is_regional AND is_usable AND is_plausible"
 
-_JUDGE = f"""
+
+def _bridged(table: str) -> str:
+    """A neighbouring month, with this month's shop types where either month has none, and the shop has only one."""
+    return f"""
+        SELECT other.* REPLACE (
+            CASE WHEN other.shop_type = -1 OR own_type = -1 THEN coalesce(own_type, shop_type) ELSE shop_type END
+            AS shop_type
+        )
+        FROM ({_screened(table)}) AS other LEFT JOIN (
+            SELECT item_id, region, shop_code, min(shop_type) AS own_type FROM ({_screened("quotes")}) WHERE {_KEPT}
+            GROUP BY ALL HAVING count(DISTINCT shop_type) = 1
+        ) USING (item_id, region, shop_code)"""
+
+
+def _judge(is_mixed: bool) -> str:
+    neighbour = _bridged if is_mixed else _screened
+    return f"""
     CREATE TEMPORARY TABLE judged AS
     WITH
     -- From 2026 quotes name only their segment. One that held a single item carries on that item's prices.
@@ -101,11 +120,11 @@ _JUDGE = f"""
     before AS (
         SELECT coalesce(renamed.segment_id, item_id) AS item_id, region, shop_code, shop_type,
             min(price) AS previous_price, bool_or(is_sale) AS follows_sale
-        FROM ({_screened("previous")}) LEFT JOIN renamed ON item_id = old_id
+        FROM ({neighbour("previous")}) LEFT JOIN renamed ON item_id = old_id
         WHERE {_KEPT} GROUP BY ALL HAVING count(*) = 1
     ),
     continued AS (
-        SELECT DISTINCT {PRODUCT}, true AS is_continued FROM ({_screened("following")})
+        SELECT DISTINCT {PRODUCT}, true AS is_continued FROM ({neighbour("following")})
         WHERE {_KEPT} AND NOT is_substitution
     ),
     banned AS (SELECT DISTINCT {PRODUCT}, true AS is_duplicate FROM duplicates)
@@ -128,6 +147,7 @@ _JUDGE = f"""
     LEFT JOIN continued USING ({PRODUCT})
     LEFT JOIN items AS item ON item.id = current.item_id
     LEFT JOIN items AS segment ON segment.id = current.segment_id"""
+
 
 _ALTERED = """
     SELECT count(*) FILTER (is_rounded), count(*) FILTER (is_substitution) FROM judged WHERE removed_by IS NULL"""

@@ -1,6 +1,7 @@
 """The HTML report, from the catalogue alone."""
 
 import base64
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
+from inflation_assets.basics import months, timing
 from inflation_assets.report import backtest_charts as backtest
 from inflation_assets.report import component_charts as components
 from inflation_assets.report import outlook_charts as outlook
@@ -45,13 +47,16 @@ def render(catalogue: Path, charts: Path, map_calls: Map) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters.update(words=words, fixed=_fixed, as_csv=_as_csv)
+    environment.filters.update(words=words, fixed=_fixed, as_csv=_as_csv, age=timing.age)
     kept = drawn(BACKTEST, catalogue, charts, map_calls)
     with reading(catalogue) as (query, about):
         accuracy = query("FROM accuracy UNION ALL FROM benchmark_accuracy WHERE model = 'same_month_median'")
         path = outlook.latest_outlook(query)
         return environment.get_template("report.html").render(
             about=about,
+            due=_due(query, about),
+            today=dt.date.today(),
+            inputs=query("FROM input_dates"),
             published=_last_published(query),
             latest=query("FROM inflation ORDER BY month DESC LIMIT 1").iloc[0],
             path=path,
@@ -96,6 +101,11 @@ def at_a_glance(catalogue: Path) -> tuple[pd.DataFrame, dict[str, bytes]]:
         plots = {"what changed": changed.image("png", 96)} if changed.figure else {}
     shown = path[["monthly_rate", "annual_rate", "annual_low_80", "annual_high_80"]].round(2)
     return shown.set_index(path.target_month.dt.strftime("%Y-%m")).reset_index(), plots
+
+
+def _due(query: Query, about: Any) -> str:
+    days = query("SELECT day FROM release_dates, about WHERE month = latest_month + INTERVAL 1 MONTH").day
+    return timing.next_release(months.of(about.latest_month), days.iloc[0].date() if len(days) else None)
 
 
 def _last_published(query: Query) -> Any:

@@ -41,7 +41,9 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Gamma = Annotated[float, Field(ge=0, le=0.5)]
 Name = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9_]{0,39}$")]
 Address = Annotated[str, StringConstraints(pattern=r"^https?://\S+$")]
-Publisher = Literal["ons", "boe", "fred", "alfred", "world_bank", "oecd", "nationwide"]
+Publisher = Literal[
+    "ons", "ons_calendar", "desnz", "ofgem", "boe", "fred", "alfred", "world_bank", "oecd", "nationwide"
+]
 NonEmpty = Field(min_length=1)
 
 
@@ -240,6 +242,7 @@ class Fetch(Section):
     pause_seconds: NonNegativeFloat = 1.5
     timeout_seconds: PositiveFloat = 60
     attempts: PositiveInt = 4
+    throttle_seconds: PositiveFloat = 30
     longest_wait_seconds: NonNegativeFloat = 300
 
 

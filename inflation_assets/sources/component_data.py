@@ -84,7 +84,7 @@ def release_dates(sources: Sequence[Source]) -> pd.DataFrame:
         some = of_kind(sources, kind)
         rows = traced(some, kind).dropna(subset="release_date")
         rows = rows[~rows.month.isin(frames[0].month)] if frames else rows
-        frames.append(settle(rows, some, ["month"], "release_date")[["month", "release_date", "file"]])
+        frames.append(settle(rows, some, ["month"], "release_date", own_first=True)[["month", "release_date", "file"]])
     return pd.concat(frames).rename(columns={"release_date": "day"}).sort_values("month", ignore_index=True)
 
 

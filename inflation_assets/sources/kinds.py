@@ -27,6 +27,8 @@ class Kind(StrEnum):
     PUMP_PRICES = "pump_prices"
     CONSENSUS = "consensus"
     RELEASE_DATES = "release_dates"
+    ENERGY_CAP = "energy_cap"
+    ITEM_WEIGHTS = "item_weights"
     STRAY = "stray"  # Not data, or not clearly so. It has no rows, and its layout says what it is.
 
 
@@ -132,6 +134,10 @@ SCHEMAS = {
         }
     ),
     Kind.RELEASE_DATES: pa.schema({"month": pa.date32(), "release_date": DAY}),
+    Kind.ENERGY_CAP: pa.schema(  # A year's bill, in pounds.
+        {"month": pa.date32(), "until_month": pa.date32(), "electricity": pa.float64(), "gas": pa.float64()}
+    ),
+    Kind.ITEM_WEIGHTS: pa.schema({"month": pa.date32(), "item_id": pa.string(), "cpi_weight": pa.float64()}),
     Kind.STRAY: pa.schema({"month": pa.date32()}),
 }
 # MM23's thousands of series are a kind apart, so that a run which names none of them never loads them.

@@ -16,11 +16,12 @@ class Download:
     path: str  # Relative to the raw folder.
     edition: str = ""  # What the publisher said of its version, where it says anything.
     is_superseded: bool = False  # The publisher listed it as a previous version.
+    place: str = ""  # When its edition was first seen, and where in the list. The newest are downloaded first.
 
     @property
     def precedence(self) -> str:
-        """A later download wins, but a previous version never beats one that was current."""
-        return f"{int(not self.is_superseded)} {self.time}"
+        """A later edition or download wins, but a previous version never beats one that was current."""
+        return f"{int(not self.is_superseded)} {self.place or self.time} {self.time}"
 
 
 class Ledger:

@@ -106,7 +106,9 @@ class ByItem:
         return pa.concat_tables(tables)
 
 
-def merged(sources: Sequence[Source], kind: Kind, key: list[str], value: str) -> pd.DataFrame:
+def merged(
+    sources: Sequence[Source], kind: Kind, key: list[str], value: str, *, own_first: bool = False
+) -> pd.DataFrame:
     """All the rows of a small kind."""
     some = of_kind(sources, kind)
-    return settle(traced(some, kind), some, key, value)
+    return settle(traced(some, kind), some, key, value, own_first=own_first)

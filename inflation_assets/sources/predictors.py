@@ -25,6 +25,7 @@ from inflation_assets.sources.merging import by_standing, settle
 
 DIFFERENCE = 2
 LAST_WEEK_STARTS = 24
+STALE_AFTER = 2  # Months behind a second source.
 QUARTER, QUARTERLY_LAG = 3, 2  # Months. The national accounts' second estimate takes about that long.
 UNASKED = "none of its series is a known predictor, or is named in macro.transforms"
 ROUNDING = 0.051  # How far an index with one decimal can be from the same with three.
@@ -111,7 +112,9 @@ class TimeSeries:
             codes = dict.fromkeys([predictor.name.upper(), predictor.also, *predictor.codes])
             found = {code: by_code.pop(code) for code in codes if code in by_code}
             if found:
-                code = max(found, key=lambda code: self._is_own(found[code]).any())
+                # The user's own wins, and then the first that has not fallen behind.
+                recent = max(some.month.max() for some in found.values()) - STALE_AFTER
+                code = max(found, key=lambda code: (self._is_own(found[code]).any(), found[code].month.max() > recent))
                 chosen[code if code == predictor.also else predictor.name] = found.pop(code), predictor
                 for other, some in found.items():
                     self._pass_over(other, some, f"{code} takes its place")

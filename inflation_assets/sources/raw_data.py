@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
@@ -13,6 +14,7 @@ from inflation_assets.experts.learners import Learner
 from inflation_assets.settings.sections import MAX_HORIZON, Settings
 from inflation_assets.sources import component_data, cut_offs, merging, own_experts
 from inflation_assets.sources.accounts import Accounts
+from inflation_assets.sources.caps import later_caps
 from inflation_assets.sources.frameworks import merged_framework
 from inflation_assets.sources.inventory import Source, of_kind
 from inflation_assets.sources.kinds import CPI_SERIES, Kind
@@ -24,8 +26,8 @@ from inflation_assets.sources.unmatched import unmatched
 from inflation_assets.storage.home import Launch
 
 SHORTEST_HISTORY = 24
-PUMP_PUBLICATION_LAG = dt.timedelta(days=1)
-NOT_IN_THE_PAPER = (Kind.CLASS_INDICES, Kind.CLASS_WEIGHTS, Kind.PUMP_PRICES)
+DAY = PUMP_PUBLICATION_LAG = dt.timedelta(days=1)
+NOT_IN_THE_PAPER = (Kind.CLASS_INDICES, Kind.PUMP_PRICES, Kind.ENERGY_CAP)
 
 
 class RawData:
@@ -34,7 +36,7 @@ class RawData:
         self._trust, self._is_real_time = settings.inputs.trust, settings.sample.real_time
         self._is_live = launch.through is None and settings.sample.last_month is None
         self._downloads = {source.path for source in sources if source.download or source.part.layout in BULK_LAYOUTS}
-        self._is_replay, series = launch.as_of is not None, TimeSeries(sources)
+        self._is_replay, self._is_early, series = launch.as_of is not None, launch.is_early, TimeSeries(sources)
         self._read_cpi(series, sources, settings, launch)
         self.is_simulated = _is_simulated(sources, launch)
         self._read_macro(series, sources, settings)
@@ -64,7 +66,7 @@ class RawData:
         self._note("sense", judged(doubts, self._trust, is_history))
 
     def _read_cpi(self, series: TimeSeries, sources: Sequence[Source], settings: Settings, launch: Launch) -> None:
-        days = component_data.release_dates(sources)
+        self.release_dates = days = component_data.release_dates(sources)
         self._accounts.use(days, "release dates")
         rows = series.cpi()
         released = cut_offs.latest_release(launch.as_of, days) if launch.as_of else None
@@ -92,7 +94,7 @@ class RawData:
             self._accounts.excuse(rows, reason)
         self._accounts.excuse(of_kind(sources, Kind.BULK_SERIES), UNASKED)
         self._note("macro", series.findings)
-        if series.absent and series.chosen and not self.is_simulated:
+        if series.absent and series.chosen and not (self.is_simulated or self._is_early):
             text = "expected, but in no file. Run `fetch`, add them, or name them in macro.exclude"
             self._note("macro", [(", ".join(series.absent), text, True)])
 
@@ -109,12 +111,16 @@ class RawData:
         self.framework, corrections = merged_framework(sources)
         self._accounts.use(self.framework, "the classes of items")
         self._note("microdata", corrections)
+        self.own_item_weights = merging.merged(sources, Kind.ITEM_WEIGHTS, ["month", "item_id"], "cpi_weight")
+        self._accounts.use(self.own_item_weights, "item weights")
 
     def _read_components(self, sources: Sequence[Source], launch: Launch) -> None:
         # The paper has none of these. Its look-ahead would also make nonsense of their dates.
         recent = sources if self._is_real_time else []
         first, last = int(self.cpi.index[0]), self.last_month
-        indices, weights = component_data.class_indices(recent), component_data.class_weights(recent)
+        # Quotes are weighted by class in any profile, where their items have no weights.
+        self.all_class_weights = component_data.class_weights(sources)
+        indices, weights = component_data.class_indices(recent), self.all_class_weights[: None if recent else 0]
         self.class_indices, self.class_weights = (rows[rows.month >= first] for rows in (indices, weights))
         self._doubt(levels.of_bases(self._cpi_rows, self.class_indices))
         self.has_classes = bool(self.class_indices.is_class.any() and len(self.class_weights))
@@ -124,6 +130,12 @@ class RawData:
         ends = launch.as_of, None if self._is_live else cut_offs.backtest_cut_off(last)
         cut_off = min(filter(None, ends), default=None)
         news = component_data.announcements(sources, with_shipped=self.has_classes and not self.is_simulated)
+        bills = merging.merged(recent, Kind.ENERGY_CAP, ["month"], "electricity")
+        caps, cautions = later_caps(bills, news)
+        self._note("announcements", cautions)
+        self._accounts.excuse(bills, "the shipped calendar has its caps, or they are not used")
+        if len(caps):
+            news = pd.concat([news, caps]).sort_values("known_day", kind="stable", ignore_index=True)
         self.announcements = cut_offs.by_origin(news, news.known_day, first, last, cut_off)
         pump = component_data.pump_prices(recent)
         self.pump_prices = cut_offs.by_origin(pump, pump.day + PUMP_PUBLICATION_LAG, first, last, cut_off)
@@ -131,7 +143,7 @@ class RawData:
             [*levels.of_pump_prices(self.pump_prices), *rates.of_announcements(self.announcements, dt.date.today())]
         )
         self._accounts.use(self.class_indices, "class indices")
-        self._accounts.use(self.class_weights, "class weights")
+        self._accounts.use(self.all_class_weights, "class weights")
         if not self._is_real_time:
             self._accounts.excuse(
                 [one for one in sources if one.part.kind in NOT_IN_THE_PAPER], "the paper's method does not use it"
@@ -145,7 +157,7 @@ class RawData:
 
     def _read_rivals(self, sources: Sequence[Source]) -> None:
         key, annual = ["model", "vintage_quarter", "target_quarter"], 100 * self.cpi.pct_change(12)
-        self.bank = merging.merged(sources, Kind.BANK_FORECASTS, key, "annual_rate")
+        self.bank = merging.merged(sources, Kind.BANK_FORECASTS, key, "annual_rate", own_first=True)
         self.consensus = component_data.consensus(sources)
         self._doubt(rates.of_annual_rates(self.consensus, "consensus", "month", annual))
         nearest = self.bank[self.bank.vintage_quarter == self.bank.target_quarter]
@@ -185,6 +197,21 @@ class RawData:
             yield expert, f"{later:,} forecasts are not used: {text}", self._is_live and not self._is_replay
         if further := int((forecasts.horizon > MAX_HORIZON).sum()):
             yield expert, f"{further:,} forecasts are not used: they look over {MAX_HORIZON} months ahead", False
+
+    @cached_property
+    def input_dates(self) -> pd.DataFrame:
+        """The last day that each kind of input covers."""
+        by_month = {
+            "CPI": self.cpi.index,
+            "class indices": self.class_indices.month,
+            "item indices": self.item_indices.coverage.month,
+            "price quotes": self.quotes.coverage.month,
+            "macro series": self.macro.month,
+        }
+        days = {name: months.first_day(int(max(own)) + 1) - DAY for name, own in by_month.items() if len(own)}
+        by_day = {"pump prices": self.pump_prices.day, "announced changes": self.announcements.known_day}
+        days |= {name: max(own) for name, own in by_day.items() if len(own)}
+        return pd.DataFrame({"input": list(days), "last_day": list(days.values())})
 
     def check_sources(self, learners: Mapping[str, Learner]) -> None:
         for name, learner in learners.items():

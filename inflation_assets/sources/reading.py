@@ -23,8 +23,11 @@ from inflation_assets.sources.layouts import (
     announcements,
     by_row,
     class_tables,
+    databank,
+    energy_cap,
     forecast_evaluation,
     forecasts,
+    item_weights,
     microdata,
     pump,
     releases,
@@ -40,6 +43,7 @@ HEADER_WITHIN = 40
 _BY_SHEET = (series.read_ons_series, microdata.read_headless_framework)
 _BY_HEADER = (
     microdata.read_quotes,
+    item_weights.read_item_weights,
     microdata.read_item_indices,
     microdata.read_framework,
     forecast_evaluation.read_forecast_evaluation,
@@ -77,7 +81,13 @@ def _recognise(document: Document) -> list[Reading]:
     if tables := class_tables.read_class_tables(document.name, sheets):
         return tables
     # These workbooks are mostly tables for print, some of which would pass for plain series.
-    for read in (series.read_pink_sheet, pump.read_pump_prices, _read_sheet):
+    for read in (
+        series.read_pink_sheet,
+        energy_cap.read_energy_cap,
+        databank.read_databank,
+        pump.read_pump_prices,
+        _read_sheet,
+    ):
         if found := [(sheet, reading) for sheet in sheets if (reading := read(sheet))]:
             return [
                 replace(reading, is_simulated=sheet.mentions("simulated"), warnings=sheet.warnings)

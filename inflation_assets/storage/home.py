@@ -34,6 +34,7 @@ class Launch(BaseModel, frozen=True):
     horizons: tuple[int, ...] | None = None
     through: int | None = None
     as_of: dt.date | None = None
+    is_early: bool = False  # The first stage of `forecast`, with only the experts that need no fitting.
     shapley: dict[str, Any] = {}  # The options of the last Shapley study.
     found_experts: dict[str, dict[str, Any]] = {}  # From users' files, so the UI need not read them to draw its graph.
     is_simulated: bool | None = None
@@ -117,7 +118,8 @@ class Home:
 
     def production(self) -> Launch:
         """What an update builds. If only experiments have been run, it is the last without its options."""
-        return self.last_production() or (self.last_launch() or Launch()).as_production()
+        launch = self.last_production() or (self.last_launch() or Launch()).as_production()
+        return launch.model_copy(update={"is_early": False})
 
     def _launch(self, path: Path) -> Launch | None:
         try:

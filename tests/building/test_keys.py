@@ -207,7 +207,12 @@ def test_after_many_settings_change_every_table_equals_a_fresh_builds(whole, cop
     assert set(+build(copy, settings, "all").fits).isdisjoint({"seasonal", "univariate", "micro", "items"})
     build(fresh := write_inputs(tmp_path / "fresh"), settings, "all")
     # The first-published forecasts are meant to remember, and the fresh home has no others.
-    tables = set(sql(fresh, "SHOW TABLES").name) - {"first_forecasts", "forecast_revisions"}
+    tables = set(sql(fresh, "SHOW TABLES").name) - {
+        "first_forecasts",
+        "forecast_revisions",
+        "published_outlooks",
+        "published_inputs",
+    }
     assert_same_results(copy, fresh, sorted(tables))
     assert not sql(copy, "FROM forecasts").equals(sql(whole.recipe.home.folder, "FROM forecasts"))
 

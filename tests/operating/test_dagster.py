@@ -15,6 +15,7 @@ from inflation_assets.orchestration import automation, sensors
 from inflation_assets.orchestration.definitions import build_definitions
 from inflation_assets.orchestration.instance import open_instance
 from inflation_assets.orchestration.updating import STAGE_TAG
+from inflation_assets.sources.downloads.memory import Memory
 from inflation_assets.storage.home import Home
 from tests.publishers import as_real
 from tests.support import CHECKOUT, build, cli, copy_home, edit_csv, month, simulate, sql
@@ -235,12 +236,23 @@ def test_after_an_experiment_the_sensor_still_publishes_the_production_recipe(ho
     ]
 
 
-@pytest.mark.parametrize(("day", "is_due"), [("2022-07-25", False), ("2022-08-12", False), ("2022-08-17", True)])
-def test_the_schedule_looks_only_while_a_release_is_awaited(real_home, day, is_due):
-    schedule = build_definitions(Home.at(real_home)).resolve_schedule_def("look_for_release")
-    when = dt.datetime.fromisoformat(f"{day} 07:15").replace(tzinfo=ZoneInfo("Europe/London"))
-    with dg.build_schedule_context(scheduled_execution_time=when) as context:
-        assert isinstance(schedule(context), dg.RunRequest) == is_due
+def test_the_schedule_follows_the_calendar_the_pump_weeks_and_failures(real_home):
+    def asked(when):
+        schedule = build_definitions(Home.at(real_home)).resolve_schedule_def("look_for_release")
+        time = dt.datetime.fromisoformat(when).replace(tzinfo=ZoneInfo("Europe/London"))
+        with dg.build_schedule_context(scheduled_execution_time=time) as context:
+            config = getattr(schedule(context), "run_config", None)
+        return config and config["ops"]["download_what_is_new"]["config"]["publishers"]
+
+    assert [bool(asked(f"2022-{day} 07:02")) for day in ("07-25", "08-12", "08-15")] == [False, False, True]
+    (real_home / "raw/dates.csv").write_text("month,release_date\n2022-07,2022-08-17\n")
+    (real_home / "raw/pump.csv").write_text("day,petrol,diesel\n2022-08-08,175,187\n")
+    build(real_home, experts=["seasonal"])
+    assert asked("2022-08-15 12:02") is asked("2022-08-16 08:02") is None
+    assert asked("2022-08-16 10:02") == ["desnz", "ofgem"]
+    assert {"ons", "boe", "desnz"} < set(asked("2022-08-17 07:02"))
+    Memory(real_home / "raw").note_publisher("fred", has_failed=True)
+    assert asked("2022-08-15 12:02") == ["fred"]
 
 
 def alert(definitions, instance, run):
@@ -254,6 +266,8 @@ def test_the_webhook_hears_of_a_new_forecast_old_data_and_failures(real_home, se
     assert not server.asked("/hook")
     for _ in range(2):
         cli("run", "--home", real_home)
+    (real_home / "raw/news.csv").write_text("known_date,effective_month,effect\n2022-07-20,2022-07,0.5\n")
+    cli("run", "--home", real_home)
     definitions = build_definitions(Home.at(real_home))
     with dg.DagsterInstance.ephemeral() as instance:
         [check] = (
@@ -269,9 +283,14 @@ def test_the_webhook_hears_of_a_new_forecast_old_data_and_failures(real_home, se
         alert(definitions, instance, result.dagster_run)
 
     posts = [json.loads(request.body) for request in server.asked("/hook")]
-    assert [post["event"] for post in posts] == ["forecast", "stale", "failure", "failure"]
+    assert [post["event"] for post in posts] == ["forecast", "forecast", "stale", "failure", "failure"]
     assert (posts[0]["origin_month"], len(posts[0]["outlook"])) == ("2022-06", 3)
-    assert all("empty.csv: the file is empty" in post["text"] for post in posts[2:])
+    told = float(re.search(r"We forecast ([\d.]+)%", posts[0]["text"])[1])
+    assert told == pytest.approx(posts[0]["outlook"][0]["annual_rate"], abs=0.006)
+    assert re.search(
+        r"July 2022 is due .* That is \+0\.5\d points .* New since then: announced changes", posts[1]["text"]
+    )
+    assert all("empty.csv: the file is empty" in post["text"] for post in posts[3:])
 
 
 def test_a_failure_that_outlasts_its_retries_is_told_once_with_its_cause(real_home, server, monkeypatch):

@@ -1,22 +1,32 @@
 import hashlib
-import itertools
+import json
 import re
 
 import numpy as np
 import pytest
 
 from inflation_assets.basics.errors import InputError
+from inflation_assets.cli.building import run
+from inflation_assets.runtime.compute import Compute
 from inflation_assets.runtime.progress import Reporter
+from inflation_assets.settings.sections import Inputs, Macro
 from inflation_assets.sources.downloads.fetching import ADDRESSES, fetch
+from inflation_assets.sources.downloads.memory import Memory
+from inflation_assets.sources.downloads.ons import DATASET
+from inflation_assets.sources.inventory import take_inventory
+from inflation_assets.sources.kinds import Kind
 from inflation_assets.sources.ledger import Ledger
-from inflation_assets.sources.predictors import predictors
+from inflation_assets.sources.merging import ByItem
+from inflation_assets.sources.predictors import TimeSeries, predictors
+from inflation_assets.storage.hashing import FileHashes
 from inflation_assets.storage.home import Home
-from tests.publishers import as_real, zipped
-from tests.support import build, cli, month, read, sql
+from tests.publishers import zipped
+from tests.support import cli, month, simulate, sql
 
 QUOTES = b"QUOTE_DATE,ITEM_ID,VALIDITY,SHOP_CODE,PRICE,REGION\n" + b"".join(
     b"202103,210101,3,%d,1.5,2\n" % n for n in range(200)
 )
+NOTICE = (200, b"Too many requests. Please try again later.")
 ERROR_PAGE = (200, b"<!DOCTYPE html><html>Sorry</html>")
 
 
@@ -33,39 +43,156 @@ def fetched(server, tmp_path):
     return run
 
 
+def sources(folder):
+    cache = folder / "cache"
+    return take_inventory(
+        folder / "raw", Inputs(), cache, FileHashes(cache / "hashes.json"), Compute(1), Reporter(lambda _: None)
+    )
+
+
+def merged_quotes(folder):
+    return ByItem(sources(folder), Kind.QUOTES)
+
+
 def saved_quotes(folder):
     return [path.read_bytes() for path in folder.glob("raw/ons/*quotes*")]
 
 
-def test_from_the_publishers_to_a_forecast(server, built, tmp_path):
-    raw = built / "raw"
-    by_year = itertools.groupby(sorted(raw.glob("quotes/*")), lambda path: path.stem[-6:-2])
-    for year, paths in by_year:  # One edition, so all but the last year are only previous versions.
-        monthly = {f"{path.stem}.zip": zipped({path.name: as_real(path)}) for path in paths}
-        server.publish("pricesquote", f"pricequote{year}.zip", zipped(monthly))
-    server.publish(
-        "itemindices", "itemindices.zip", zipped({path.name: as_real(path) for path in raw.glob("indices/*")})
+def test_a_fresh_home_gets_an_early_outlook_and_then_the_full_one(server, tmp_path):
+    source, home = simulate(tmp_path / "source", has_components=True), tmp_path / "home"
+    server.publish_release(source / "raw")
+    server.publish("consumerpriceinflationmicrodata", "pricequotes-microdata.zip", b"Never asked for")
+    server.publish("pricequotessummary", "pricequotes-summary.csv", b"region,count\nWales,3\n")
+    server.faults.update({"d7bt": [(429, b"")] * 3, "quotes2021.zip": [NOTICE, "silence"], "quotes2020.zip": ["cut"]})
+    home.mkdir()
+    (home / "inflation.toml").write_text(
+        (source / "inflation.toml").read_text() + server.settings(timeout_seconds=0.9, attempts=3)
     )
-    server.publish("cpi2022classificationframework", "upload-cpi.csv", as_real(raw / "classification/framework.csv"))
-    server.publish("glossary", "glossaryrevised.xls", b"Not data")
-    server.documents["D7BT"] = as_real(raw / "cpi/d7bt.csv")
-    (tmp_path / "inflation.toml").write_text((built / "inflation.toml").read_text() + server.settings())
 
-    cli("fetch", "--home", tmp_path)
-    warehouse = build(tmp_path)
-    assert set(warehouse.raw.macro.series) == {predictor.name for predictor in predictors() if predictor.provider}
+    done = cli("forecast", "--home", home, "--profile", "demo")
+    early, rest = done.stderr.split("That is a full outlook")
+    assert done.stdout.count("Inflation outlook from 2022-06") == 2
+    assert "univariate, macro, micro, items, pass_through, micro_blocks: still to come" in early
+    assert ("New fits: components" in early, "micro_cache: built" in rest, "failed" in done.stderr) == (
+        True,
+        True,
+        False,
+    )
+    assert re.search(r"pricequotes-summary.csv: .*passed over from now on", rest)
+    years = [request.path[-8:-4] for request in server.requests if re.search(r"quotes\d+\.zip", request.path)]
+    assert list(dict.fromkeys(years)) == ["2022", "2021", "2020", "2019"]
+    about = sql(home, "FROM about").iloc[0]
+    assert (about.experts.count(","), about.isna().experts_to_come) == (7, True)
+    assert sql(home, "FROM forecasts WHERE model = 'micro'").size
+    assert sql(home, "FROM annual_accuracy WHERE model = 'mpr'").size
+    assert set(sql(home, "FROM macro_series").series) == {one.name for one in predictors() if one.provider}
     assert len(predictors()) == 36
-    micro = "FROM forecasts WHERE model = 'micro'"
-    assert sql(tmp_path, micro).equals(sql(built, micro))
-    for download in Ledger(tmp_path / "raw").downloads:
+    for shown in ((home / "reports/demo.html").read_text(), cli("status", "--home", home).stdout):
+        assert "The CPI for July 2022 is due on Wednesday 17 August 2022." in shown
+        assert re.search(r"pump prices.*2022-07-25.* days old", shown)
+    for download in Ledger(home / "raw").downloads:
         assert download.address.startswith(server.address)
-        assert hashlib.sha256((tmp_path / "raw" / download.path).read_bytes()).hexdigest() == download.sha256
-    assert not server.asked("glossary")
-    assert all(re.fullmatch(r"inflation-assets/Version[\d.]+ \(.+\)", r.headers["User-Agent"]) for r in server.requests)
+        assert hashlib.sha256((home / "raw" / download.path).read_bytes()).hexdigest() == download.sha256
+    agents = {request.headers["User-Agent"] for request in server.requests if "fred/" not in request.path}
+    assert [bool(re.fullmatch(r"inflation-assets/Version[\d.]+ \(.+\)", agent)) for agent in agents] == [True]
+    assert not server.asked("microdata")
 
     server.requests.clear()
-    assert cli("fetch", "--home", tmp_path).stdout.startswith("0 new files")
+    assert re.fullmatch(r"0 new files in .*; \d+ unchanged.\n", cli("fetch", "--home", home).stdout)
     assert not server.asked("/file?")
+
+
+def test_stopping_after_the_early_outlook_leaves_a_report_that_says_so(home, monkeypatch):
+    monkeypatch.setenv("DAGSTER_HOME", "")
+    run(Home.at(home), is_early=True)
+    assert "An early outlook. Still to come: univariate, macro" in (home / "reports/demo.html").read_text()
+    assert set(sql(home, "FROM forecasts").model) == {"seasonal", "combined"}
+    assert not Home.at(home).production().is_early
+
+
+def test_previous_versions_are_followed(server, fetched, tmp_path):
+    server.publish("pricequotesmarch2021", "upload-pricequotes202104.csv", QUOTES.replace(b"202103", b"202104"))
+    fetched()
+    assert len(saved_quotes(tmp_path)) == 2
+
+
+def test_a_newer_edition_wins_though_it_is_downloaded_first(server, fetched, tmp_path):
+    server.publish("pricequotesmarch2021revised", "upload-pricequotes202103v2.csv", QUOTES.replace(b"1.5", b"2.5"))
+    fetched()
+    assert [request.path[-6:] for request in server.asked("upload-price")] == ["v2.csv", "03.csv"]
+    assert set(merged_quotes(tmp_path).rows(month("2021-03"))["price"].to_pylist()) == {2.5}
+
+
+def test_a_throttle_is_waited_out_and_slows_what_follows(server, fetched):
+    server.faults["MCOILBRENTEU"] = [(429, b""), NOTICE, (429, b"")]
+    assert not fetched("fred", attempts=1, throttle_seconds=0.3).failures
+    assert (np.diff([request.time for request in server.asked("MCOIL")]) >= [0.3, 0.6, 1.2]).all()
+    assert np.ptp([request.time for request in server.requests[-3:]]) >= 2 * 0.035
+
+
+@pytest.mark.parametrize(
+    ("content", "downloads"), [(b"region,count\nWales,3\n", 1), (zipped({"a.csv": QUOTES})[:-30], 2)]
+)
+def test_an_unreadable_edition_is_reported_once_and_fails_no_fetch(server, fetched, content, downloads):
+    server.publish("pricequotesodd", "pricequotes-odd.csv", content)
+    first, second = fetched(attempts=4), fetched(attempts=4)
+    assert (first.failures, second.failures, second.notices) == ([], [], [])
+    assert ["pricequotes-odd.csv" in notice for notice in first.notices] == [True]
+    assert len(server.asked("pricequotes-odd.csv")) == downloads
+
+
+def test_an_edition_that_is_never_served_is_set_aside_in_the_end(server, fetched):
+    server.faults["202103.csv"] = [(404, b"")] * 9
+    outcomes = [fetched() for _ in range(4)]
+    assert [(len(one.failures), len(one.notices)) for one in outcomes] == [(1, 0), (1, 0), (0, 1), (0, 0)]
+
+
+def test_a_download_listed_by_uri_is_found_at_its_new_address(server, fetched, tmp_path):
+    page, uri = f"/ons{DATASET}/pricequotesmarch2021/data", "/abc/upload-pricequotes202103.csv"
+    server.documents |= {page: json.dumps({"downloads": [{"uri": uri}]}).encode(), f"/ons/downloads-new{uri}": QUOTES}
+    assert not fetched().failures
+    assert saved_quotes(tmp_path) == [QUOTES]
+
+
+def test_the_banks_error_page_is_not_asked_for_twice(server, fetched):
+    server.faults["XUMACDS"] = [(302, b"", {"Location": "/boe/boeapps/database/ErrorPage.asp?ei=1"})] * 9
+    [failure] = fetched("boe", attempts=4).failures
+    assert ("unknown series" in failure, len(server.asked("XUMACDS"))) == (True, 2)
+
+
+@pytest.mark.parametrize(
+    ("down", "kept"),
+    [("fred", {"OIL_PRICE", "SONIA"}), ("world_bank", {"CRUDE_GAS_FUT", "FOODFUT", "COMP_P"}), ("boe", {"GBP_US"})],
+)
+def test_a_second_source_stands_in_and_the_first_is_tried_again(server, fetched, tmp_path, down, kept):
+    server.faults[f"/{down}/"] = [(503, b"")] * 2
+    assert fetched("ons", "boe", "fred", "world_bank").missing == {down}
+    assert Memory(tmp_path / "raw").failed == [down]
+    assert kept <= set(TimeSeries(sources(tmp_path)).macro_panel(Macro()).series)
+    assert not fetch(Home.at(tmp_path), Reporter(lambda _: None), publishers=[down]).failures
+    assert Memory(tmp_path / "raw").failed == []
+
+
+def test_what_has_a_fallback_fails_no_fetch(server, fetched):
+    server.faults.update({"/ofgem/": [(403, b"")], "/ons_calendar/": [(200, b'{"releases": []}')]})
+    outcome = fetched("ons", "ons_calendar", "ofgem")
+    assert (outcome.failures, len(outcome.notices)) == ([], 2)
+    assert "The shipped calendar's caps are used" in outcome.summary()
+
+
+def test_check_says_what_answered_and_what_to_do_and_keeps_nothing(server, tmp_path):
+    settings = server.settings(skip=["oecd"]).replace("http://", "http://name:secret@")
+    (tmp_path / "inflation.toml").write_text(settings)
+    assert cli("fetch", "--check", "--home", tmp_path).stdout.count(" ok, in ") == 10
+    server.faults.update({"/desnz/": [(410, b"")], "/nationwide/": [ERROR_PAGE], "d7bt": [(429, b"")]})
+    done = cli("fetch", "--check", "--home", tmp_path, fails=True)
+    assert re.search(r"desnz +links to CSV files.* FAILED: .*status 410", done.stdout)
+    assert re.search(r"nationwide .* FAILED: .*web page", done.stdout)
+    assert re.search(r"oecd .* skipped", done.stdout)
+    assert f"by hand, from {server.address}/desnz/government/statistics/weekly-road-fuel-prices" in done.stdout
+    assert "3 of 11 checks failed" in done.stderr
+    assert not re.search(f"secret|{tmp_path}|/tmp/", done.stdout + done.stderr)
+    assert [path.name for path in tmp_path.iterdir()] == ["inflation.toml"]
 
 
 def test_a_correction_is_downloaded_beside_the_original_and_wins(server, fetched, tmp_path):
@@ -73,7 +200,7 @@ def test_a_correction_is_downloaded_beside_the_original_and_wins(server, fetched
     server.publish("pricequotesmarch2021", "upload-pricequotes202103.csv", QUOTES.replace(b"1.5", b"2.5"))
     assert len(fetched().new) == 1
     assert len(saved_quotes(tmp_path)) == 2
-    assert set(read(tmp_path).raw.quotes.rows(month("2021-03"))["price"].to_pylist()) == {2.5}
+    assert set(merged_quotes(tmp_path).rows(month("2021-03"))["price"].to_pylist()) == {2.5}
 
 
 @pytest.mark.parametrize("fault", [(500, b""), (503, b""), ERROR_PAGE, (200, QUOTES[:-8]), "silence"], ids=str)

@@ -3,28 +3,22 @@
 import os
 import re
 import signal
-import subprocess
 import time
 from unittest import mock
 
 import dagster as dg
-import httpx
 import pytest
 from playwright.sync_api import expect
 
 from inflation_assets.orchestration.definitions import build_definitions
 from inflation_assets.orchestration.instance import open_instance
 from inflation_assets.storage.home import Home
-from tests.browser import PATIENCE, eventually, free_port, is_listening, open_page
-from tests.support import cli, command, copy_home, edit_csv, month, simulate, slow, sql
+from tests.browser import PATIENCE, Served, eventually, is_listening, open_page
+from tests.support import cli, copy_home, edit_csv, month, simulate, slow, sql
 
 Status = dg.DagsterRunStatus
 
 STAGES = ["read_files", "prepare_months", "fit_experts", "make_outlook", "latest_outlook"]
-ASSETS = """{ assetNodes {
-    assetKey { path } groupName staleStatus partitionStats { numMaterialized numPartitions }
-    assetChecksOrError { ... on AssetChecks { checks { name executionForLatestMaterialization { status } } } } } }"""
-
 GATED_LEARNER = """
 import os, pathlib, time
 
@@ -41,48 +35,6 @@ class Gated:
     def predict(self, x):
         return [self.mean]
 """
-
-
-class Served:
-    def __init__(self, home, instance):
-        self.home, self.instance, self.port = home, instance, free_port()
-        self.address = f"http://127.0.0.1:{self.port}"
-
-    def start(self):
-        self.ui = subprocess.Popen(command("ui", "--home", self.home, "--port", self.port))
-        eventually(lambda: is_listening(self.port))
-
-    def stop(self):
-        self.ui.send_signal(signal.SIGINT)
-        assert self.ui.wait(PATIENCE) == 0
-        assert not is_listening(self.port)
-
-    def ask(self, query):
-        reply = httpx.post(f"{self.address}/graphql", json={"query": query}, trust_env=False, timeout=PATIENCE)
-        return reply.json()["data"]
-
-    def assets(self):
-        nodes = self.ask(ASSETS)["assetNodes"]
-        return {node["assetKey"]["path"][0]: node for node in nodes if not node["groupName"].startswith("studies")}
-
-    def is_all_current(self):
-        """Nothing is missing or "Unsynced", and nothing is marked as out of date."""
-        return all(
-            node["staleStatus"] == "FRESH"
-            and len(set((node["partitionStats"] or {}).values())) <= 1
-            and {"name": "is_up_to_date", "executionForLatestMaterialization": {"status": "SUCCEEDED"}}
-            in node["assetChecksOrError"]["checks"]
-            for node in self.assets().values()
-        )
-
-    def runs_after(self, earlier):
-        """Those that followed the first so many, once all have ended."""
-
-        def ended():
-            runs = self.instance.get_runs(ascending=True)[earlier:]
-            return all(run.is_finished for run in runs) and runs
-
-        return eventually(ended)
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@
 import datetime as dt
 import email.utils
 import hashlib
+import re
 import time
 from collections.abc import Callable
 from importlib.metadata import version
@@ -18,6 +19,8 @@ Value = TypeVar("Value")
 
 LARGEST_PAGE = 20 * 10**6
 LARGEST_FILE = 2 * 10**9
+LONGEST_NOTICE = 2000
+LONGEST_PAUSE, MOST_THROTTLES = 20, 8
 LONGEST_TRANSFER = 30
 """In time-outs. It ends a response that drips without ever falling silent."""
 
@@ -30,23 +33,37 @@ class PublisherDown(Unavailable):
     """The publisher is not answering, or has asked us to stay away. No more is asked of it."""
 
 
+class Unreadable(Unavailable):
+    """It came whole, but is not what was wanted. Asking again would bring the same."""
+
+
 class _Passing(Exception):
     def __init__(self, cause: str, wait: float | None = None, *, is_general: bool = False) -> None:
         super().__init__(cause)
         self.wait, self.is_general = wait, is_general
 
 
+class _Throttled(_Passing):
+    """We asked too fast."""
+
+
+def without_secrets(text: str) -> str:
+    """A mirror's address may hold a password."""
+    return re.sub(r"(?<=://)[^/@\s]*@", "", text)
+
+
 class Client:
-    def __init__(self, base: str, settings: Fetch) -> None:
-        self.base, self._settings = base.rstrip("/"), settings
+    def __init__(self, base: str, settings: Fetch, *, names_itself: bool = True) -> None:
+        self.base, self._settings, self._pause = base.rstrip("/"), settings, settings.pause_seconds
+        self.shown = without_secrets(self.base)
+        self.say: Callable[[str], None] = lambda _: None
+        # The ONS asks for this form, with nothing personal in it.
+        agent = {"User-Agent": f"inflation-assets/Version{version('inflation-assets')} (inflation forecasting)"}
         self._site = httpx.URL(base).host.removeprefix("www.")
         self._last_request = -float("inf")
         self._http = httpx.Client(
-            # The ONS asks for this form, with nothing personal in it.
-            headers={
-                "User-Agent": f"inflation-assets/Version{version('inflation-assets')} (inflation forecasting)",
-                "Accept-Encoding": "identity",  # So that byte ranges mean the same on a second try.
-            },
+            # Without compression, byte ranges mean the same on a second try.
+            headers={"Accept-Encoding": "identity"} | (agent if names_itself else {}),
             timeout=settings.timeout_seconds,
             follow_redirects=True,
             max_redirects=5,
@@ -64,6 +81,7 @@ class Client:
             with self._http.stream("GET", address) as response:
                 _check_status(response)
                 self._receive(response, body.extend, LARGEST_PAGE)
+            _check_notice(bytes(body))
             try:
                 return read(bytes(body))
             except ValueError as error:
@@ -80,6 +98,8 @@ class Client:
         def attempt() -> Value:
             self._resume(address, path, validator)
             try:
+                if path.stat().st_size <= LONGEST_NOTICE:
+                    _check_notice(path.read_bytes())
                 return accept(path)
             except ValueError as error:
                 raise _Passing(str(error).removeprefix(str(path)).lstrip(":,> ")) from None
@@ -128,6 +148,21 @@ class Client:
             except httpx.TransportError as error:
                 raise _Passing(f"{type(error).__name__}: {error}", is_general=True) from None
 
+        def patient() -> Value:
+            """A throttle is waited out, and uses up no attempt."""
+            waited, turn = 0.0, 0
+            while True:
+                try:
+                    return guarded()
+                except _Throttled as error:
+                    wait = self._settings.throttle_seconds * 2**turn if error.wait is None else error.wait
+                    self._pause = min(max(2 * self._pause, self._settings.throttle_seconds / 30), LONGEST_PAUSE)
+                    waited, turn = waited + wait, turn + 1
+                    if waited > self._settings.longest_wait_seconds or turn > MOST_THROTTLES:
+                        raise PublisherDown(f"{address}: {error}") from None
+                    self.say(f"{self.shown} asks us to slow down. Waiting {wait:.0f} s.")
+                    time.sleep(wait)
+
         def is_worth_retrying(error: BaseException) -> bool:
             return isinstance(error, _Passing) and (error.wait or 0) <= self._settings.longest_wait_seconds
 
@@ -142,7 +177,7 @@ class Client:
             reraise=True,
         )
         try:
-            return retrying(guarded)
+            return retrying(patient)
         except _Passing as error:
             raise (PublisherDown if error.is_general else Unavailable)(f"{address}: {error}") from None
 
@@ -150,7 +185,9 @@ class Client:
         """Runs for redirects too. A publisher's pages may point only within its own site."""
         if request.url.host != self._site and not request.url.host.endswith(f".{self._site}"):
             raise Unavailable(f"{request.url}: it is not on the publisher's site, {self._site}")
-        time.sleep(max(0.0, self._last_request + self._settings.pause_seconds - time.monotonic()))
+        if request.url.path.lower().endswith("/errorpage.asp"):  # The Bank's answer to a code that it does not know.
+            raise Unavailable(f"{self.shown}: it redirects to its error page, as it does for an unknown series")
+        time.sleep(max(0.0, self._last_request + max(self._pause, self._settings.pause_seconds) - time.monotonic()))
         self._last_request = time.monotonic()
 
 
@@ -159,9 +196,17 @@ def _check_status(response: httpx.Response) -> None:
     if response.status_code in (408, 429) or response.is_server_error:
         wait = _retry_after(response.headers.get("Retry-After", ""))
         cause = status if wait is None else f"{status}, and a request to wait {wait:.0f} s"
-        raise _Passing(cause, wait, is_general=response.status_code in (429, 503))
+        raise (_Throttled if response.status_code == 429 else _Passing)(
+            cause, wait, is_general=response.status_code == 503
+        )
     if not response.is_success:
         raise Unavailable(f"{response.url}: {status}")
+
+
+def _check_notice(body: bytes) -> None:
+    """After a burst, the ONS can send a few words with status 200."""
+    if len(body) <= LONGEST_NOTICE and re.search(rb"(?i)too many requests|rate.?limit|throttl|error code: 1015", body):
+        raise _Throttled("a notice of too many requests")
 
 
 def _retry_after(header: str) -> float | None:

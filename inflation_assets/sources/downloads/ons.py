@@ -1,6 +1,5 @@
 """ONS microdata and time series. File names are irregular, so they are discovered and never constructed."""
 
-import datetime as dt
 import json
 import re
 from collections.abc import Iterator
@@ -8,94 +7,136 @@ from typing import Any
 from urllib.parse import quote
 
 from inflation_assets.runtime.progress import Reporter
-from inflation_assets.sources.downloads.client import PublisherDown, Unavailable
+from inflation_assets.sources.downloads.client import Client, PublisherDown, Unavailable
 from inflation_assets.sources.downloads.saving import Saver, Wanted
-from inflation_assets.sources.kinds import CPI_SERIES
+from inflation_assets.sources.kinds import CPI_SERIES, Kind
 from inflation_assets.sources.predictors import predictors
-from inflation_assets.storage.files import read_json, write_json
 
-DATASET = (
-    "/economy/inflationandpriceindices/datasets/consumerpriceindicescpiandretailpricesindexrpiitemindicesandpricequotes"
-)
+_DATASETS = "/economy/inflationandpriceindices/datasets"
+DATASET = f"{_DATASETS}/consumerpriceindicescpiandretailpricesindexrpiitemindicesandpricequotes"
+REFERENCE_TABLES = f"{_DATASETS}/consumerpriceinflation/current/consumerpriceinflationdetailedreferencetables.xlsx"
+MM23 = f"{_DATASETS}/consumerpriceindices/current/mm23.csv"
 CPI_PATH = "economy/inflationandpriceindices/timeseries/d7bt/mm23"
 
 ALWAYS_CHECKED = 12
 """The newest editions, where corrections are likeliest. The 300 or so others are checked again now and then."""
 
-DAYS_BETWEEN_CHECKS = 90
+SECONDS_A_FILE = 2
+"""To download and read a month of quotes, roughly."""
+
 _WANTED = re.compile(r"prices?quote|itemindices|priceindices|consumptionsegment|classification|framework")
-_UNWANTED = re.compile(r"glossary|regional|distribution|counts|indicator|cpih|\.pdf$|\.docx?$")
+_UNWANTED = re.compile(r"glossary|regional|distribution|counts|indicator|cpih|microdata|aggregated|\.pdf$|\.docx?$")
 
 
-def fetch_ons(saver: Saver, reporter: Reporter) -> None:
-    def series(code: str, path: str) -> Wanted:
-        return Wanted(f"{saver.client.base}/generator?format=csv&uri=/{path}", f"{code}.csv", (code,))
-
-    saver.save(series(CPI_SERIES, CPI_PATH))
-    for predictor in predictors():
-        if predictor.provider == "ons":
-            saver.save(*map(series, predictor.codes, predictor.paths))
-    _fetch_microdata(saver, reporter)
+def series(client: Client, code: str, path: str) -> Wanted:
+    return Wanted(f"{client.base}/generator?format=csv&uri=/{path}", f"{code}.csv", (code,))
 
 
-def _fetch_microdata(saver: Saver, reporter: Reporter) -> None:
-    editions = [
-        uri for uri in _uris(_page(saver, DATASET, "datasets"), "datasets") if not _UNWANTED.search(_last_part(uri))
-    ]
-    record, today = saver.raw / ".editions.json", dt.date.today()
-    checked = read_json(record) or {}
-    recently = (today - dt.timedelta(DAYS_BETWEEN_CHECKS)).isoformat()
-    is_whole = saver.has_every_file()
+def cpi(client: Client) -> Wanted:
+    return series(client, CPI_SERIES, CPI_PATH)
+
+
+def _addresses(client: Client, file: str) -> tuple[str, str]:
+    """The ONS is moving its downloads to the second."""
+    return f"{client.base}/file?uri={quote(file)}", f"{client.base}/downloads-new{quote(file)}"
+
+
+def fetch_cpi(saver: Saver, _: Reporter) -> None:
+    """The two large files are downloaded only when they have something to add."""
+
+    def catch_up(file: str, name: str) -> bool:
+        if not has_cpi or saver.last_month(name, Kind.CLASS_INDICES) < latest:
+            saver.save(
+                *(Wanted(address, name, kinds=(Kind.CLASS_INDICES,)) for address in _addresses(saver.client, file))
+            )
+        return has_cpi and saver.last_month(name, Kind.CLASS_INDICES) >= latest
+
+    has_cpi = saver.save(cpi(saver.client))
+    latest = saver.last_month(cpi(saver.client).name, Kind.SERIES)
+    is_current = catch_up(REFERENCE_TABLES, "reference_tables.xlsx")
+    # MM23 has the weights before 2008, is the second source of the other two, and holds any series named by CDID.
+    if not is_current or saver.settings.macro.transforms or saver.last_month("mm23.csv", Kind.CLASS_INDICES) < 0:
+        catch_up(MM23, "mm23.csv")
+
+
+def fetch_series(saver: Saver, _: Reporter) -> None:
+    for one in predictors():
+        if one.provider == "ons":
+            saver.save(*(series(saver.client, code, path) for code, path in zip(one.codes, one.paths, strict=True)))
+
+
+def editions(client: Client) -> list[str]:
+    """Newest first."""
+    return _uris(_page(client, DATASET, "datasets"), "datasets")
+
+
+def fetch_microdata(saver: Saver, reporter: Reporter) -> None:
+    listed, memory, is_whole = editions(saver.client), saver.memory, saver.has_every_file()
+    places, wanted = memory.places(listed), [uri for uri in listed if not _UNWANTED.search(_last_part(uri))]
+    if others := [_last_part(uri) for uri in listed if uri not in wanted and memory.set_aside(uri)]:
+        saver.outcome.notices.append(f"ons: these editions are not quotes, indices or frameworks: {', '.join(others)}.")
     due = [
-        uri for at, uri in enumerate(editions) if at < ALWAYS_CHECKED or not is_whole or checked.get(uri, "") < recently
+        uri
+        for at, uri in enumerate(wanted)
+        if (at < ALWAYS_CHECKED or not is_whole or not memory.was_checked(uri)) and not memory.is_set_aside(uri)
     ]
-    # Oldest first, so that a revised edition is the later download.
-    for uri in reporter.track(reversed(due), "ONS editions", len(due)):
-        failures = len(saver.outcome.failures)
-        _fetch_edition(saver, uri)
-        write_json(
-            record, checked := checked | {uri: today.isoformat() if len(saver.outcome.failures) == failures else ""}
-        )
+    if (new := sum(not memory.was_checked(uri, ever=True) for uri in due)) > ALWAYS_CHECKED:
+        seconds = new * (2 * saver.settings.fetch.pause_seconds + SECONDS_A_FILE)
+        reporter.say(f"{new} ONS editions are to come, newest first. That takes about {seconds / 60:.0f} minutes.")
+    for uri in reporter.track(due, "ONS editions", len(due)):
+        # A correction to an edition that we have is later than anything so far.
+        causes = list(_fetch_edition(saver, uri, "" if memory.was_checked(uri, ever=True) else places[uri]))
+        if memory.keeps_failing(uri, has_failed=bool(causes)):
+            saver.set_aside(uri, "; ".join(causes))
+        elif causes:
+            saver.fail("; ".join(causes))
+        else:
+            memory.note_checked(uri)
 
 
-def _fetch_edition(saver: Saver, uri: str, *, is_superseded: bool = False) -> None:
+def _fetch_edition(saver: Saver, uri: str, place: str, *, is_superseded: bool = False) -> Iterator[str]:
+    """Yields the cause of each failure."""
     try:
-        page = _page(saver, uri, "downloads")
+        page = _page(saver.client, uri, "downloads")
     except PublisherDown:
         raise
     except Unavailable as error:
-        saver.fail(str(error))
+        yield str(error)
         return
     # Nine months of quotes are listed only as previous versions.
     versions = [] if is_superseded else _uris(page, "versions")
     for version in sorted(versions, key=lambda version: (len(version), version)):
-        _fetch_edition(saver, version, is_superseded=True)
+        yield from _fetch_edition(saver, version, place, is_superseded=True)
     description = page.get("description")
     edition = (
         f"{description.get('releaseDate') if isinstance(description, dict) else ''} after {len(versions)} versions"
     )
-    for file in _files(page, uri):
-        address = f"{saver.client.base}/file?uri={quote(file)}"
-        saver.save(Wanted(address, _last_part(file), edition=edition, is_superseded=is_superseded))
+    files = list(_files(saver.client, page, uri))
+    for name, addresses in files:
+        details: dict[str, Any] = {"edition": edition, "is_superseded": is_superseded, "place": place}
+        yield from saver.causes(*(Wanted(address, name, **details) for address in addresses))
+    if not files and not is_superseded and saver.memory.set_aside(f"{uri} has no files"):
+        saver.outcome.notices.append(f"ons: the edition {_last_part(uri)} names no quotes, indices or framework.")
 
 
-def _files(page: dict[str, Any], edition: str) -> Iterator[str]:
+def _files(client: Client, page: dict[str, Any], edition: str) -> Iterator[tuple[str, tuple[str, ...]]]:
     for entry in page["downloads"]:
         if isinstance(entry, dict) and (name := entry.get("file") or entry.get("uri")):
             file = str(name) if str(name).startswith("/") else f"{edition}/{name}"
             within = re.sub(r"[-_ ]", "", file.removeprefix(DATASET).lower())
             if _WANTED.search(within) and not _UNWANTED.search(within):
-                yield file
+                old, new = _addresses(client, file)
+                yield _last_part(file), (new, old) if entry.get("uri") else (old,)
 
 
-def _page(saver: Saver, uri: str, listing: str) -> dict[str, Any]:
+def _page(client: Client, uri: str, listing: str) -> dict[str, Any]:
     def read(body: bytes) -> dict[str, Any]:
         page = json.loads(body)
         if not isinstance(page, dict) or not isinstance(page.get(listing), list):
             raise ValueError(f"it lists no {listing}")
         return page
 
-    return saver.client.page(f"{saver.client.base}{quote(uri)}/data", read)
+    return client.page(f"{client.base}{quote(uri)}/data", read)
 
 
 def _uris(page: dict[str, Any], listing: str) -> list[str]:

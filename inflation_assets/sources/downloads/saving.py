@@ -3,25 +3,42 @@
 import datetime as dt
 import hashlib
 import re
+import shutil
+import zipfile
+import zlib
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PurePosixPath
 
+import pyarrow.compute as pc
+
+from inflation_assets.basics import months
+from inflation_assets.basics.errors import InputError
+from inflation_assets.settings.sections import Settings
 from inflation_assets.sources import parsed
-from inflation_assets.sources.downloads.client import Client, PublisherDown, Unavailable
+from inflation_assets.sources.downloads.client import Client, PublisherDown, Unavailable, Unreadable, without_secrets
+from inflation_assets.sources.downloads.memory import Memory
+from inflation_assets.sources.formats.archives import MAX_WORKBOOK
 from inflation_assets.sources.kinds import Kind
 from inflation_assets.sources.ledger import Download, Ledger
 from inflation_assets.storage.files import read_json
 from inflation_assets.storage.store import read_parquet
+
+MICRODATA = (Kind.QUOTES, Kind.ITEM_INDICES, Kind.FRAMEWORK)
+_MAY_PASS = re.compile("web page|is empty|cut short|damaged|it is not text")
+"""Causes that a second download may not have."""
 
 
 @dataclass(frozen=True)
 class Wanted:
     address: str
     name: str  # Only a hint: the file's name is made from it and the content's hash.
-    series: tuple[str, ...] = ()  # Codes that it must hold. Without any, it must hold microdata or a framework.
+    series: tuple[str, ...] = ()  # Codes that it must hold.
+    kinds: tuple[Kind, ...] = MICRODATA  # Without series, it must hold one of these.
     edition: str = ""  # A file with an edition is downloaded once for each.
     is_superseded: bool = False
+    place: str = ""  # Where it stands among the downloads, if not by its time.
+    member: str = ""  # A pattern for the one file to keep of an archive.
 
 
 @dataclass
@@ -30,57 +47,119 @@ class Outcome:
     new: list[Path] = field(default_factory=list)
     unchanged: int = 0
     failures: list[str] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)  # What was passed over, or has a stand-in.
+    missing: set[str] = field(default_factory=set)  # The publishers behind the failures.
 
     def summary(self) -> str:
         counts = f"{len(self.new)} new files in {self.raw}; {self.unchanged} unchanged"
-        if not self.failures:
-            return f"{counts}."
-        return "\n  ".join(
-            [f"{counts}; {len(self.failures)} failed, and the next fetch will try again:", *self.failures]
+        failed = f"; {len(self.failures)} failed, and the next fetch will try again:" if self.failures else "."
+        return "\n".join(
+            [counts + failed, *(f"  {text}" for text in self.failures), *(f"Note: {text}" for text in self.notices)]
         )
 
 
 class Saver:
     """One publisher's downloads. A failure is recorded, and only a publisher that is down stops the rest."""
 
-    def __init__(self, publisher: str, client: Client, ledger: Ledger, cache: Path, outcome: Outcome) -> None:
-        self.client, self.outcome, self.raw = client, outcome, outcome.raw
+    def __init__(
+        self,
+        publisher: str,
+        client: Client,
+        ledger: Ledger,
+        memory: Memory,
+        cache: Path,
+        outcome: Outcome,
+        settings: Settings,
+    ) -> None:
+        self.client, self.memory, self.outcome, self.raw, self.settings = client, memory, outcome, outcome.raw, settings
+        self.otherwise = ""  # What stands in for the files now being asked for.
         self._publisher, self._ledger, self._cache = publisher, ledger, cache
+
+    @property
+    def has_failed(self) -> bool:
+        return self._publisher in self.outcome.missing
 
     def save(self, *alternatives: Wanted, is_optional: bool = False) -> bool:
         """Save the first of these that can be had."""
+        is_saved, causes = self._first_of(alternatives)
+        if causes and not is_optional:
+            self.fail("; ".join(causes))
+        return is_saved
+
+    def causes(self, *alternatives: Wanted) -> list[str]:
+        """The same, giving what went wrong instead of recording it."""
+        return self._first_of(alternatives)[1]
+
+    def _first_of(self, alternatives: tuple[Wanted, ...]) -> tuple[bool, list[str]]:
         causes = []
         for wanted in alternatives:
+            edition = f"{without_secrets(wanted.address)} {wanted.edition}"
             try:
                 if wanted.edition and self._has(wanted):
                     self.outcome.unchanged += 1
+                elif self.memory.is_set_aside(edition):
+                    continue
                 else:
-                    self.client.download(wanted.address, self.raw / ".downloading", partial(self._accept, wanted))
-                return True
+                    self.client.download(
+                        wanted.address, self.raw / ".downloading", partial(self._accept, wanted, set())
+                    )
+                return True, []
             except PublisherDown:
                 raise
             except Unavailable as error:
-                causes.append(str(error))
-        if not is_optional:
-            self.fail("; ".join(causes))
-        return False
+                if isinstance(error, Unreadable) and wanted.edition:
+                    self.set_aside(edition, str(error))
+                else:
+                    causes.append(str(error))
+        return False, causes
 
     def fail(self, cause: str) -> None:
-        self.outcome.failures.append(f"{self._publisher}: {cause}")
+        text = without_secrets(f"{self._publisher}: {cause}")
+        if self.otherwise:
+            self.outcome.notices.append(f"{text}. {self.otherwise}.")
+        else:
+            self.outcome.failures.append(text)
+            self.outcome.missing.add(self._publisher)
+
+    def set_aside(self, what: str, cause: str) -> None:
+        if self.memory.set_aside(what):
+            self.outcome.notices.append(without_secrets(f"{self._publisher}: {cause}. It is passed over from now on."))
+
+    def last_month(self, name: str, kind: Kind) -> int:
+        """Of the latest download under this name, or -1."""
+        last = self._last(f"{self._publisher}/{_safe_name(name)[0]}-")
+        folder = parsed.cache_folder(self._cache, last.sha256) if last else None
+        parts = [part for part in (folder and read_json(folder / "parts.json")) or () if part["kind"] == kind]
+        files = [folder / file for part in parts for file in part["files"][parsed.ALL_MONTHS] if folder]
+        return max((months.of(pc.max(read_parquet(file, ["month"])["month"]).as_py()) for file in files), default=-1)
 
     def has_every_file(self) -> bool:
         return all((self.raw / download.path).exists() for download in self._ledger.downloads)
 
     def _has(self, wanted: Wanted) -> bool:
-        same = (d for d in self._ledger.downloads if (d.address, d.edition) == (wanted.address, wanted.edition))
+        same = (
+            d
+            for d in self._ledger.downloads
+            if (d.address, d.edition) == (without_secrets(wanted.address), wanted.edition)
+        )
         return any((self.raw / download.path).exists() for download in same)
 
-    def _accept(self, wanted: Wanted, path: Path) -> None:
+    def _accept(self, wanted: Wanted, tried: set[str], path: Path) -> None:
+        """Raises ValueError if another try may do better. `tried` has the hashes of the earlier ones."""
+        if wanted.member:
+            _keep_only(wanted, path)
         with path.open("rb") as file:
             sha256 = hashlib.file_digest(file, "sha256").hexdigest()
         folder = parsed.cache_folder(self._cache, sha256)
-        parts = parsed.parse(path, folder)
-        _check_content(wanted, parts, folder)
+        try:
+            check_content(wanted, parts := parsed.parse(path, folder), folder)
+        except ValueError as error:
+            cause = str(error).removeprefix(str(path)).lstrip(":,> ").rstrip(".")
+            is_repeated = sha256 in tried and not re.search("web page|is empty", cause)
+            tried.add(sha256)
+            if is_repeated or not _MAY_PASS.search(cause):
+                raise Unreadable(f"{wanted.address}: {cause}") from None
+            raise
         stem, suffix = _safe_name(wanted.name)
         prefix = f"{self._publisher}/{stem}-"
         if not wanted.edition and self._says_the_same(prefix, parts):
@@ -90,7 +169,17 @@ class Saver:
         relative = known.path if known and _is_ours(known.path) else f"{prefix}{sha256[:12]}{suffix}"
         now = dt.datetime.now(dt.UTC).isoformat(timespec="microseconds")
         # Recorded first: a file without its record would pass for one of the user's own.
-        self._ledger.add(Download(wanted.address, now, sha256, relative, wanted.edition, wanted.is_superseded))
+        self._ledger.add(
+            Download(
+                without_secrets(wanted.address),
+                now,
+                sha256,
+                relative,
+                wanted.edition,
+                wanted.is_superseded,
+                wanted.place,
+            )
+        )
         target = self.raw / relative
         if target.exists():
             self.outcome.unchanged += 1
@@ -98,22 +187,39 @@ class Saver:
             target.parent.mkdir(exist_ok=True)
             self.outcome.new.append(path.replace(target))
 
+    def _last(self, prefix: str) -> Download | None:
+        last = next((d for d in reversed(self._ledger.downloads) if d.path.startswith(prefix)), None)
+        return last if last and (self.raw / last.path).exists() else None
+
     def _says_the_same(self, prefix: str, parts: list[parsed.Part]) -> bool:
         """Series files carry the day of their release or download, so new bytes need not be new data."""
-        last = next((d for d in reversed(self._ledger.downloads) if d.path.startswith(prefix)), None)
-        if last is None or not (self.raw / last.path).exists():
+        if (last := self._last(prefix)) is None:
             return False
         before = read_json(parsed.cache_folder(self._cache, last.sha256) / "parts.json") or ()
         return [part["files"] for part in before] == [part.files for part in parts]
 
 
-def _check_content(wanted: Wanted, parts: list[parsed.Part], folder: Path) -> None:
+def _keep_only(wanted: Wanted, path: Path) -> None:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            found = [one for one in archive.infolist() if re.search(wanted.member, PurePosixPath(one.filename).name)]
+            if not found or found[0].file_size > MAX_WORKBOOK:
+                raise Unreadable(f"{wanted.address}: the archive lacks the workbook that is wanted")
+            with archive.open(found[0]) as member, (kept := path.with_suffix(".member")).open("wb") as file:
+                shutil.copyfileobj(member, file)
+    except (zipfile.BadZipFile, zlib.error, EOFError):
+        raise InputError("it is not an archive, or is damaged") from None
+    kept.replace(path)
+
+
+def check_content(wanted: Wanted, parts: list[parsed.Part], folder: Path) -> None:
     if all(part.kind == Kind.STRAY for part in parts):
         raise ValueError(f"it is not data ({parts[0].layout})")
     parts = [part for part in parts if part.kind != Kind.STRAY]
     if not wanted.series:
-        if any(part.kind not in (Kind.QUOTES, Kind.ITEM_INDICES, Kind.FRAMEWORK) for part in parts):
-            raise ValueError("it holds something other than quotes, indices or a framework")
+        # The class tables come with series of their own. Anything else among microdata would become a predictor.
+        if not (all if wanted.kinds == MICRODATA else any)(part.kind in wanted.kinds for part in parts):
+            raise ValueError(f"it holds something other than {' or '.join(wanted.kinds).replace('_', ' ')}")
         return
     names = [name for part in parts if part.kind == Kind.SERIES for name in part.files[parsed.ALL_MONTHS]]
     found = {code for name in names for code in read_parquet(folder / name)["series"].unique().to_pylist()}

@@ -3,6 +3,7 @@
 import datetime as dt
 import itertools
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -19,6 +20,7 @@ from inflation_assets.sources.formats.text import Block, open_text, text_blocks,
 
 HEAD_ROWS = 400
 BATCH_ROWS = 250_000
+_CPI_RELEASE = re.compile(r"consumer price inflation, uk: (\w+ \d{4})", re.IGNORECASE)
 
 
 class Sheet:
@@ -123,10 +125,28 @@ def _column_text(column: pa.Array) -> pa.Array:
     return pc.fill_null(pc.cast(column, pa.string()), "")
 
 
+def _cpi_releases(document: Document, releases: Any) -> list[list[str]]:
+    try:
+        found = [
+            [title[1], str(one["release_date"])[:10]]
+            for one in (release["description"] for release in releases)
+            if (title := _CPI_RELEASE.fullmatch(re.sub("<[^>]*>", "", one["title"]).strip()))
+            and not one.get("cancelled")
+        ]
+    except (KeyError, TypeError):
+        found = []
+    if not found:
+        raise InputError(f"{document.name}: it lists no release titled 'Consumer price inflation, UK' and a month.")
+    return sorted(found)
+
+
 def _json_blocks(document: Document) -> Iterator[Block]:
-    """An ONS time series, as the rows of its CSV."""
+    """An ONS time series as the rows of its CSV, or the ONS's calendar as a table of release dates."""
     with open_text(document) as file:
         content = json.load(file)
+    if "releases" in content:
+        yield to_block([["month", "release_date"], *_cpi_releases(document, content["releases"])])
+        return
     try:
         rows = [["CDID", content["description"]["cdid"]]]
         periods = content.get("months") or content["quarters"]

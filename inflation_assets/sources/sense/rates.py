@@ -11,7 +11,7 @@ from inflation_assets.sources.sense.doubts import Doubt
 LARGEST_MONTHLY, USUAL_MONTHLY, SMALLEST_MONTHLY = 10, 1.2, 0.02
 """In percent. No three months from 1988 to 2024 had a median above the second, and no year one below the third."""
 
-LONG_RECORD = 8
+LONG_RECORD = 6
 
 ANNUAL = (0.15, 25)
 """The size that a 12-month rate has had in some month of any two years, and one that it has not reached since 1975."""
