@@ -241,7 +241,7 @@ def test_a_body_cut_short_is_resumed(server, fetched, tmp_path, attempts):
 def test_a_file_that_changed_meanwhile_is_not_spliced(server, fetched, tmp_path):
     server.faults["202103.csv"] = ["cut"]
     fetched(attempts=1)
-    [address] = [address for address in server.documents if address.endswith(".csv")]
+    [address] = [address for address in server.documents if address.endswith("202103.csv")]
     server.documents[address] = QUOTES.replace(b"1.5", b"2.5")
     fetched()
     assert saved_quotes(tmp_path) == [server.documents[address]]
