@@ -12,7 +12,7 @@ def test_products_link_across_changes_of_layout_and_missing_weights_are_said(bui
         edit_csv(
             path,
             lambda rows: rows.query("VALIDITY >= 3 and BASE_VALIDITY >= 3 or INDICATOR_BOX == 'N'").filter(
-                ["QUOTE_DATE", "ITEM_ID", "REGION", "SHOP_CODE", "PRICE", "INDICATOR_BOX"]
+                ["QUOTE_DATE", "ITEM_ID", "ITEM_DESC", "REGION", "SHOP_CODE", "PRICE", "INDICATOR_BOX"]
             ),
         )
     for path in home.glob("raw/indices/*20190[1-4].csv"):
