@@ -140,7 +140,9 @@ class Publishers(ThreadingHTTPServer):
         self.requests, self.editions, self.documents = [], [], {}
         self.faults = defaultdict(list)  # A part of an address, and what its next requests meet.
         self.release_days = {"July 2022": "2022-08-17"}
-        self.documents[f"/ons/file?uri={REFERENCE_TABLES}"] = component_files.reference_tables()
+        self.documents[f"/ons/file?uri={REFERENCE_TABLES}"] = component_files.reference_tables(
+            indices=component_files.indices_table("2022-06"), weights=component_files.weights_table("2022-06")
+        )
         self.documents[f"/ons/file?uri={MM23}"] = component_files.mm23()
         self.publish_pump_prices(b"Date,ULSP Pump price,ULSD Pump price\n25/07/2022,187,196\n")
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()

@@ -19,7 +19,7 @@ CORE_MINUTES = {"standard": 130, "quick": 25}
 def fetch(home: Home, publishers: list[str]) -> None:
     outcome = fetching.fetch(home, Reporter(), publishers=publishers)
     if outcome.failures:
-        raise InputError(f"{outcome.summary()}\n`inflation-assets fetch --check` says what to do about each.")
+        raise InputError(f"{outcome.summary()}\n`inflation-assets fetch --check` tests each publisher.")
     print(outcome.summary())
 
 
@@ -45,11 +45,10 @@ def forecast(home: Home, profile: str | None) -> None:
 
     reporter, profile = Reporter(), profile or home.production().profile
     settings = home.settings(home.production().model_copy(update={"profile": profile}))
-    steps: tuple[fetching.Step, ...] = fetching.ESSENTIALS + fetching.THE_REST
     if settings.sample.real_time and not _is_complete(home, profile):
         reporter.say(fetching.fetch(home, reporter, fetching.ESSENTIALS).summary())
         building.run(home, profile=profile, is_early=True)
-        steps, cores = fetching.THE_REST, Compute(settings.compute.workers).cores
+        cores = Compute(settings.compute.workers).cores
         fitting = (
             f" Fitting takes about {CORE_MINUTES[profile] / cores:.0f} minutes here." if profile in CORE_MINUTES else ""
         )
@@ -57,7 +56,7 @@ def forecast(home: Home, profile: str | None) -> None:
             "\nThat is a full outlook. Next come the other series, the item indices and the quotes, and then the "
             f"paper's experts.{fitting} Stopping with Ctrl-C is safe: the same command resumes.\n"
         )
-    reporter.say(fetching.fetch(home, reporter, steps).summary())
+    reporter.say(fetching.fetch(home, reporter).summary())
     building.run(home, profile=profile)
 
 

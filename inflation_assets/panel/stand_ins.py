@@ -6,6 +6,7 @@ import pandas as pd
 from inflation_assets.basics.months import Month
 
 PUBLISHED, OWN, BY_CLASS = "published", "your file", "class weights"
+LEAST_COVER = 0.5
 OWN_MONTHS = 24
 """A set stands until the next, but not for so long that a gap in the file goes unseen."""
 
@@ -16,7 +17,7 @@ def with_stand_ins(items: pd.DataFrame, month: Month, own: pd.DataFrame, classes
         return items.assign(weight_source=PUBLISHED)
     own = own[own.month.between(month - OWN_MONTHS + 1, month)].dropna(subset="cpi_weight")
     weights = items.item_id.map(own.groupby("item_id").cpi_weight.last())
-    if weights.notna().any():
+    if weights.notna().mean() >= LEAST_COVER:
         return items.assign(item_weight=weights, weight_source=OWN)
     known = classes[classes.month <= month]
     weights = _shared_out(items.coicop_class, known[known.month == known.month.max()])

@@ -17,8 +17,8 @@ def test_products_link_across_changes_of_layout_and_missing_weights_are_said(bui
         )
     for path in home.glob("raw/indices/*20190[1-4].csv"):
         path.unlink()
-    item = sql(built, "FROM price_quotes LIMIT 1").item_id[0]
-    (home / "raw/weights.csv").write_text(f"month,item_id,weight\n2019-04,{item},3\n")
+    weights = "SELECT DISTINCT '2019-04' AS month, item_id, item_id::INT % 7 + 1 AS weight FROM price_quotes"
+    sql(built, weights).to_csv(home / "raw/weights.csv", index=False)
     build(home, experts=["seasonal"])
     for month in ("2019-03", "2019-06"):
         before, after = (sql(folder, CHANGES.format(month)).iloc[0] for folder in (built, home))

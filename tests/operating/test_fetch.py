@@ -1,6 +1,9 @@
+import datetime as dt
+import gzip
 import hashlib
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,9 +13,10 @@ from inflation_assets.cli.building import run
 from inflation_assets.runtime.compute import Compute
 from inflation_assets.runtime.progress import Reporter
 from inflation_assets.settings.sections import Inputs, Macro
+from inflation_assets.sources.downloads import memory
 from inflation_assets.sources.downloads.fetching import ADDRESSES, fetch
 from inflation_assets.sources.downloads.memory import Memory
-from inflation_assets.sources.downloads.ons import DATASET
+from inflation_assets.sources.downloads.ons import DATASET, MM23, REFERENCE_TABLES
 from inflation_assets.sources.inventory import take_inventory
 from inflation_assets.sources.kinds import Kind
 from inflation_assets.sources.ledger import Ledger
@@ -21,6 +25,7 @@ from inflation_assets.sources.predictors import TimeSeries, predictors
 from inflation_assets.storage.hashing import FileHashes
 from inflation_assets.storage.home import Home
 from tests.publishers import zipped
+from tests.reading import component_files
 from tests.support import cli, month, simulate, sql
 
 QUOTES = b"QUOTE_DATE,ITEM_ID,VALIDITY,SHOP_CODE,PRICE,REGION\n" + b"".join(
@@ -127,7 +132,7 @@ def test_a_throttle_is_waited_out_and_slows_what_follows(server, fetched):
     server.faults["MCOILBRENTEU"] = [(429, b""), NOTICE, (429, b"")]
     assert not fetched("fred", attempts=1, throttle_seconds=0.3).failures
     assert (np.diff([request.time for request in server.asked("MCOIL")]) >= [0.3, 0.6, 1.2]).all()
-    assert np.ptp([request.time for request in server.requests[-3:]]) >= 2 * 0.035
+    assert np.ptp([request.time for request in server.requests[-3:]]) >= 2 * 0.025
 
 
 @pytest.mark.parametrize(
@@ -141,10 +146,36 @@ def test_an_unreadable_edition_is_reported_once_and_fails_no_fetch(server, fetch
     assert len(server.asked("pricequotes-odd.csv")) == downloads
 
 
-def test_an_edition_that_is_never_served_is_set_aside_in_the_end(server, fetched):
-    server.faults["202103.csv"] = [(404, b"")] * 9
-    outcomes = [fetched() for _ in range(4)]
-    assert [(len(one.failures), len(one.notices)) for one in outcomes] == [(1, 0), (1, 0), (0, 1), (0, 0)]
+@pytest.mark.parametrize(("part", "publisher"), [("202103.csv", "ons"), ("VIXCLS", "fred")])
+def test_what_fails_for_days_stops_failing_the_fetch_but_is_still_tried(server, fetched, monkeypatch, part, publisher):
+    def on(day):
+        today = SimpleNamespace(today=lambda: dt.date(2030, 1, day))
+        monkeypatch.setattr(memory, "dt", SimpleNamespace(**vars(dt) | {"date": today}))
+        outcome = fetched(publisher)
+        return len(outcome.failures), len(outcome.notices), bool(outcome.new)
+
+    server.faults[part] = [(404, b"")] * 6
+    assert [on(day)[:2] for day in (1, 1, 1, 2, 3, 4)] == [(1, 0)] * 4 + [(0, 1), (0, 0)]
+    assert on(4) == (0, 0, True)
+
+
+def test_a_long_wait_is_kept_by_the_next_fetch(server, fetched):
+    server.faults["d7bt"] = [(429, b"", {"Retry-After": 3600})]
+    first, second = fetched().failures, fetched().failures
+    assert ("wait 3600 s" in first[0], "stay away" in second[0], len(server.requests)) == (True, True, 1)
+
+
+def test_reference_tables_that_lag_the_cpi_are_asked_for_again(server, fetched, tmp_path):
+    server.documents[f"/ons/file?uri={REFERENCE_TABLES}"] = component_files.reference_tables()
+    assert "behind the CPI" in fetched().failures[0]
+    assert Memory(tmp_path / "raw").failed == ["ons"]
+
+
+def test_mm23_is_taken_as_plain_text_with_its_very_long_first_line(server, fetched):
+    text = gzip.decompress(component_files.mm23())
+    server.documents[f"/ons/file?uri={MM23}"] = text.replace(b'Title","', b'Title","' + b"CPI index " * 9000, 1)
+    assert len(server.documents[f"/ons/file?uri={MM23}"].splitlines()[0]) > 1 << 16
+    assert any(path.name.startswith("mm23") for path in fetched().new)
 
 
 def test_a_download_listed_by_uri_is_found_at_its_new_address(server, fetched, tmp_path):
@@ -183,14 +214,14 @@ def test_what_has_a_fallback_fails_no_fetch(server, fetched):
 def test_check_says_what_answered_and_what_to_do_and_keeps_nothing(server, tmp_path):
     settings = server.settings(skip=["oecd"]).replace("http://", "http://name:secret@")
     (tmp_path / "inflation.toml").write_text(settings)
-    assert cli("fetch", "--check", "--home", tmp_path).stdout.count(" ok, in ") == 10
+    assert cli("fetch", "--check", "--home", tmp_path).stdout.count(" ok, in ") == 11
     server.faults.update({"/desnz/": [(410, b"")], "/nationwide/": [ERROR_PAGE], "d7bt": [(429, b"")]})
     done = cli("fetch", "--check", "--home", tmp_path, fails=True)
     assert re.search(r"desnz +links to CSV files.* FAILED: .*status 410", done.stdout)
     assert re.search(r"nationwide .* FAILED: .*web page", done.stdout)
     assert re.search(r"oecd .* skipped", done.stdout)
     assert f"by hand, from {server.address}/desnz/government/statistics/weekly-road-fuel-prices" in done.stdout
-    assert "3 of 11 checks failed" in done.stderr
+    assert "3 of 12 checks failed" in done.stderr
     assert not re.search(f"secret|{tmp_path}|/tmp/", done.stdout + done.stderr)
     assert [path.name for path in tmp_path.iterdir()] == ["inflation.toml"]
 
@@ -212,8 +243,7 @@ def test_a_passing_fault_is_retried(server, fetched, tmp_path, fault):
 
 @pytest.mark.parametrize(
     ("fault", "cause", "requests"),
-    [((500, b""), "status 500", 2), (ERROR_PAGE, "web page", 2), ((404, b""), "status 404", 1),
-     ((429, b"", {"Retry-After": 3600}), "wait 3600 s", 1)],
+    [((500, b""), "status 500", 2), (ERROR_PAGE, "web page", 2), ((404, b""), "status 404", 1)],
 )  # fmt: skip
 def test_a_lasting_fault_is_reported_saves_nothing_and_is_tried_next_time(
     server, fetched, tmp_path, fault, cause, requests

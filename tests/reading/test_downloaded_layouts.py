@@ -71,4 +71,5 @@ def test_items_are_weighted_by_the_ons_then_the_users_file_then_their_class(tmp_
     assert weighted("2003-01") == ([10, 10, 9, 40], "class weights")
     assert weighted("2004-01") == ([5, 7, -1, -1], "your file")
     assert weighted("2004-02") == ([6, 7, -1, -1], "your file")
+    assert weighted("2004-02", items.assign(item_id=list("1789")))[1] == "class weights"
     assert weighted("2004-02", items.assign(item_weight=2.0)) == ([2] * 4, "published")

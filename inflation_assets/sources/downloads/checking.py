@@ -39,6 +39,7 @@ def _lately() -> int:
 
 PROBES = (
     Probe("ons", "the CPI, series D7BT, as CSV", ons.cpi),
+    Probe("ons", "the reference tables, beside which MM23 is served", ons.reference_tables),
     Probe("ons", "a list of editions of price quotes, as JSON", ons.editions, ons.DATASET),
     Probe("ons_calendar", "the CPI's coming releases, as JSON", dated.release_calendar),
     Probe("desnz", "links to CSV files of weekly pump prices", dated.pump_files, dated.PUMP_PAGE),
@@ -62,15 +63,12 @@ PROBES = (
 
 def check(settings: Fetch) -> Iterator[Answer]:
     """With one short try each."""
-    once = settings.model_copy(
-        update={"attempts": 1, "longest_wait_seconds": 0, "timeout_seconds": min(settings.timeout_seconds, 20)}
-    )
     for name in ADDRESSES:
         probes = [probe for probe in PROBES if probe.publisher == name]
         if name not in addresses(settings):
             yield from (Answer(name, probe.expected, "skipped, by fetch.skip") for probe in probes)
             continue
-        with closing(client_for(name, once)) as client:
+        with closing(client_for(name, settings, is_hurried=True)) as client:
             yield from (_answer(probe, client) for probe in probes)
 
 
@@ -82,10 +80,15 @@ def _answer(probe: Probe, client: Client) -> Answer:
             with tempfile.TemporaryDirectory() as folder:
                 cache = Path(folder, "parsed")
                 client.download(
-                    by_hand, Path(folder), lambda path: check_content(wanted, parsed.parse(path, cache), cache)
+                    by_hand,
+                    Path(folder),
+                    lambda path: check_content(wanted, parsed.parse(path, cache), cache),
+                    wanted.suffix,
                 )
     except Unavailable as error:
         cause = without_secrets(str(error)).removeprefix(f"{without_secrets(by_hand)}: ")
         advice = f"Try again later, or download it into the raw folder by hand, from {without_secrets(by_hand)}"
+        if probe.ask is ons.reference_tables:
+            advice += f", and MM23 from {client.shown}/file?uri={ons.MM23}"
         return Answer(probe.publisher, probe.expected, f"FAILED: {cause}", advice)
     return Answer(probe.publisher, probe.expected, f"ok, in {time.monotonic() - began:.1f} s")

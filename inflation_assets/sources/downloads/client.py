@@ -20,7 +20,7 @@ Value = TypeVar("Value")
 LARGEST_PAGE = 20 * 10**6
 LARGEST_FILE = 2 * 10**9
 LONGEST_NOTICE = 2000
-LONGEST_PAUSE, MOST_THROTTLES = 20, 8
+LONGEST_PAUSE, MOST_THROTTLES, RECOVERY = 20, 8, 0.95
 LONGEST_TRANSFER = 30
 """In time-outs. It ends a response that drips without ever falling silent."""
 
@@ -31,6 +31,10 @@ class Unavailable(Exception):
 
 class PublisherDown(Unavailable):
     """The publisher is not answering, or has asked us to stay away. No more is asked of it."""
+
+    def __init__(self, cause: str, wait: float | None = None) -> None:
+        super().__init__(cause)
+        self.wait = wait or 0  # The seconds that it asked for.
 
 
 class Unreadable(Unavailable):
@@ -89,10 +93,10 @@ class Client:
 
         return self._retrying(address, attempt)
 
-    def download(self, address: str, folder: Path, accept: Callable[[Path], Value]) -> Value:
+    def download(self, address: str, folder: Path, accept: Callable[[Path], Value], suffix: str) -> Value:
         """Download into `folder`, resuming an earlier try where the server allows, and hand the file to `accept`."""
         folder.mkdir(parents=True, exist_ok=True)
-        path = folder / hashlib.sha256(address.encode()).hexdigest()[:24]
+        path = folder / f"{hashlib.sha256(address.encode()).hexdigest()[:24]}{suffix}"
         validator = path.with_suffix(".validator")
 
         def attempt() -> Value:
@@ -153,13 +157,15 @@ class Client:
             waited, turn = 0.0, 0
             while True:
                 try:
-                    return guarded()
+                    value = guarded()
+                    self._pause *= RECOVERY
+                    return value
                 except _Throttled as error:
                     wait = self._settings.throttle_seconds * 2**turn if error.wait is None else error.wait
                     self._pause = min(max(2 * self._pause, self._settings.throttle_seconds / 30), LONGEST_PAUSE)
                     waited, turn = waited + wait, turn + 1
                     if waited > self._settings.longest_wait_seconds or turn > MOST_THROTTLES:
-                        raise PublisherDown(f"{address}: {error}") from None
+                        raise PublisherDown(f"{address}: {error}", error.wait) from None
                     self.say(f"{self.shown} asks us to slow down. Waiting {wait:.0f} s.")
                     time.sleep(wait)
 

@@ -48,6 +48,9 @@ ESSENTIALS = (
 )
 """All that the component forecast needs."""
 
+HAVE_STAND_INS = ("fred", "ofgem", "ons_calendar")
+"""The early outlook does not wait for these."""
+
 THE_REST = (
     Step("fred", macro.fetch_fred),
     Step("boe", macro.fetch_sonia_instead),
@@ -69,7 +72,10 @@ def addresses(settings: Fetch) -> dict[Publisher, str]:
     }
 
 
-def client_for(publisher: Publisher, settings: Fetch) -> Client:
+def client_for(publisher: Publisher, settings: Fetch, *, is_hurried: bool = False) -> Client:
+    if is_hurried:
+        once = {"attempts": 1, "longest_wait_seconds": 0, "timeout_seconds": min(settings.timeout_seconds, 15)}
+        settings = settings.model_copy(update=once)
     # FRED is reported to stall on any agent but an HTTP library's own.
     return Client(addresses(settings)[publisher], settings, names_itself=publisher not in ("fred", "alfred"))
 
@@ -90,7 +96,8 @@ def fetch(
         asked = set(addresses(settings.fetch)) & set(publishers or ADDRESSES)
         for step in [step for step in steps if step.publisher in asked]:
             if step.publisher not in savers:
-                client = stack.enter_context(closing(client_for(step.publisher, settings.fetch)))
+                is_hurried = steps == ESSENTIALS and step.publisher in HAVE_STAND_INS
+                client = stack.enter_context(closing(client_for(step.publisher, settings.fetch, is_hurried=is_hurried)))
                 client.say = reporter.say
                 savers[step.publisher] = Saver(step.publisher, client, ledger, memory, home.cache, outcome, settings)
                 reporter.say(f"Fetching from {client.shown}")
@@ -106,9 +113,15 @@ def fetch(
 def _take(step: Step, saver: Saver, reporter: Reporter) -> bool:
     """Returns whether the publisher can be asked for more."""
     saver.otherwise = step.otherwise
+    if seconds := saver.memory.seconds_to_wait(step.publisher):
+        saver.fail(f"it has asked us to stay away for another {seconds:.0f} s")
+        return False
     try:
         step.fetch(saver, reporter)
+    except PublisherDown as error:
+        saver.memory.stay_away(step.publisher, error.wait)
+        saver.fail(str(error))
+        return False
     except Unavailable as error:
         saver.fail(str(error))
-        return not isinstance(error, PublisherDown)
     return True

@@ -55,17 +55,17 @@ def fetch_fred(saver: Saver, _: Reporter) -> None:
 
 def fetch_commodities_instead(saver: Saver, _: Reporter) -> None:
     """The IMF's prices."""
-    for predictor in _from("world_bank") if "world_bank" in saver.outcome.missing else ():
+    for predictor in _from("world_bank") if saver.is_behind("world_bank", "pink_sheet") else ():
         saver.save(at_fred(saver.client, predictor.codes[1]))
 
 
 def fetch_sterling_instead(saver: Saver, _: Reporter) -> None:
-    if "boe" in saver.outcome.missing or "boe" in saver.settings.fetch.skip:
+    if saver.is_behind("boe", "all", "XUMAUSS"):
         saver.save(ons.series(saver.client, *DOLLAR_AT_THE_ONS))
 
 
 def fetch_sonia_instead(saver: Saver, _: Reporter) -> None:
-    if "fred" in saver.outcome.missing:
+    if saver.is_behind("fred", "IUDSOIA"):
         saver.save(at_the_bank(saver.client, "IUDSOIA", ("IUDSOIA",)))
 
 

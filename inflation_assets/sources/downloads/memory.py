@@ -1,6 +1,7 @@
 """What `fetch` remembers besides its downloads. It lives in the raw folder, and losing it only repeats work."""
 
 import datetime as dt
+import time
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from inflation_assets.storage.files import read_json, write_json
 
 DAYS_BETWEEN_CHECKS = 90
 MOST_FAILURES = 3
-"""An edition that this many fetches in a row could not get is set aside."""
+"""What has failed on this many days running is reported once more, and then fails no fetch."""
 
 
 class Memory:
@@ -39,9 +40,17 @@ class Memory:
         return is_new
 
     def keeps_failing(self, what: str, *, has_failed: bool) -> bool:
-        if has_failed or what in self._known.get("failures", {}):
-            self._set("failures", {what: (self._known.get("failures", {}).get(what, 0) + 1) * has_failed})
-        return has_failed and self._known["failures"][what] >= MOST_FAILURES
+        earlier = self._known.get("failures", {}).get(what, [])
+        days = sorted({*earlier, self._today.isoformat()})[-MOST_FAILURES:] if has_failed else []
+        if days != earlier:
+            self._set("failures", {what: days})
+        return len(days) == MOST_FAILURES
+
+    def stay_away(self, publisher: str, seconds: float) -> None:
+        self._set("not_before", {publisher: time.time() + seconds})
+
+    def seconds_to_wait(self, publisher: str) -> float:
+        return max(0.0, self._known.get("not_before", {}).get(publisher, 0) - time.time())
 
     def was_checked(self, edition: str, *, ever: bool = False) -> bool:
         return bool(self._checked.get(edition)) if ever else self._is_recent(self._checked.get(edition, ""))

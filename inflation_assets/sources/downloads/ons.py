@@ -41,6 +41,10 @@ def _addresses(client: Client, file: str) -> tuple[str, str]:
     return f"{client.base}/file?uri={quote(file)}", f"{client.base}/downloads-new{quote(file)}"
 
 
+def reference_tables(client: Client) -> Wanted:
+    return Wanted(_addresses(client, REFERENCE_TABLES)[0], "reference_tables.xlsx", kinds=(Kind.CLASS_INDICES,))
+
+
 def fetch_cpi(saver: Saver, _: Reporter) -> None:
     """The two large files are downloaded only when they have something to add."""
 
@@ -57,6 +61,8 @@ def fetch_cpi(saver: Saver, _: Reporter) -> None:
     # MM23 has the weights before 2008, is the second source of the other two, and holds any series named by CDID.
     if not is_current or saver.settings.macro.transforms or saver.last_month("mm23.csv", Kind.CLASS_INDICES) < 0:
         catch_up(MM23, "mm23.csv")
+    if not is_current and not saver.has_failed:
+        saver.fail("the reference tables are behind the CPI. They are usually out within minutes of it")
 
 
 def fetch_series(saver: Saver, _: Reporter) -> None:
@@ -78,7 +84,7 @@ def fetch_microdata(saver: Saver, reporter: Reporter) -> None:
     due = [
         uri
         for at, uri in enumerate(wanted)
-        if (at < ALWAYS_CHECKED or not is_whole or not memory.was_checked(uri)) and not memory.is_set_aside(uri)
+        if at < ALWAYS_CHECKED or not ((is_whole and memory.was_checked(uri)) or memory.is_set_aside(uri))
     ]
     if (new := sum(not memory.was_checked(uri, ever=True) for uri in due)) > ALWAYS_CHECKED:
         seconds = new * (2 * saver.settings.fetch.pause_seconds + SECONDS_A_FILE)

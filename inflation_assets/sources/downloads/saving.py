@@ -19,7 +19,7 @@ from inflation_assets.sources import parsed
 from inflation_assets.sources.downloads.client import Client, PublisherDown, Unavailable, Unreadable, without_secrets
 from inflation_assets.sources.downloads.memory import Memory
 from inflation_assets.sources.formats.archives import MAX_WORKBOOK
-from inflation_assets.sources.kinds import Kind
+from inflation_assets.sources.kinds import CPI_SERIES, Kind
 from inflation_assets.sources.ledger import Download, Ledger
 from inflation_assets.storage.files import read_json
 from inflation_assets.storage.store import read_parquet
@@ -39,6 +39,11 @@ class Wanted:
     is_superseded: bool = False
     place: str = ""  # Where it stands among the downloads, if not by its time.
     member: str = ""  # A pattern for the one file to keep of an archive.
+
+    @property
+    def suffix(self) -> str:
+        """The readers take a table's name as a sign that it is no stray note."""
+        return _safe_name(self.name)[1]
 
 
 @dataclass
@@ -82,8 +87,14 @@ class Saver:
     def save(self, *alternatives: Wanted, is_optional: bool = False) -> bool:
         """Save the first of these that can be had."""
         is_saved, causes = self._first_of(alternatives)
-        if causes and not is_optional:
-            self.fail("; ".join(causes))
+        # A predictor whose code has been retired should not fail every fetch. `run` goes on saying that it is absent.
+        codes = alternatives[0].series
+        can_lapse = len(codes) == 1 and codes != (CPI_SERIES,) and not is_optional
+        cause = (f"{codes[0]}: " if can_lapse else "") + "; ".join(causes)
+        if can_lapse and self.memory.keeps_failing(f"{self._publisher} {codes[0]}", has_failed=bool(causes)):
+            self.set_aside(f"{self._publisher} {codes[0]}", cause)
+        elif causes and not is_optional:
+            self.fail(cause)
         return is_saved
 
     def causes(self, *alternatives: Wanted) -> list[str]:
@@ -101,7 +112,7 @@ class Saver:
                     continue
                 else:
                     self.client.download(
-                        wanted.address, self.raw / ".downloading", partial(self._accept, wanted, set())
+                        wanted.address, self.raw / ".downloading", partial(self._accept, wanted, set()), wanted.suffix
                     )
                 return True, []
             except PublisherDown:
@@ -125,9 +136,14 @@ class Saver:
         if self.memory.set_aside(what):
             self.outcome.notices.append(without_secrets(f"{self._publisher}: {cause}. It is passed over from now on."))
 
-    def last_month(self, name: str, kind: Kind) -> int:
+    def is_behind(self, publisher: str, *names: str) -> bool:
+        """Whether another publisher has failed, or its series under any of these names lag the CPI."""
+        latest = max(self.last_month(name, Kind.SERIES, publisher) for name in names)
+        return publisher in self.outcome.missing or latest < self.last_month(CPI_SERIES, Kind.SERIES, "ons") - 1
+
+    def last_month(self, name: str, kind: Kind, publisher: str = "") -> int:
         """Of the latest download under this name, or -1."""
-        last = self._last(f"{self._publisher}/{_safe_name(name)[0]}-")
+        last = self._last(f"{publisher or self._publisher}/{_safe_name(name)[0]}-")
         folder = parsed.cache_folder(self._cache, last.sha256) if last else None
         parts = [part for part in (folder and read_json(folder / "parts.json")) or () if part["kind"] == kind]
         files = [folder / file for part in parts for file in part["files"][parsed.ALL_MONTHS] if folder]
