@@ -55,6 +55,8 @@ def update(
     def opened() -> tuple[dg.DagsterInstance, dg.Definitions]:
         own, assets = caller.instance if caller else open_instance(recipe.home), list(warehouse.assets.values())
         if UPDATING.get(None) is None:
+            # On PostgreSQL this keeps connections open, or each statement would log in afresh. SQLite ignores it.
+            own.optimize_for_webserver(statement_timeout=0, pool_recycle=3600, max_overflow=20)
             # With the lock held, no other update is alive. A killed one's run would hold a place in the queue.
             end_dead_runs(
                 own, [run for run in own.get_runs(dg.RunsFilter(statuses=UNFINISHED)) if STAGE_TAG in run.tags]

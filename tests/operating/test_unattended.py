@@ -76,7 +76,7 @@ def test_three_months_of_releases_end_with_the_tables_of_a_rebuild(server, tmp_p
                 if week == 4 or monday + dt.timedelta(2) in RELEASE_DAYS.values():
                     eventually(lambda: has_caught_up(origin, monday))  # noqa: B023
                     assert not tick(served, monday + dt.timedelta(3), 7)
-            eventually(served.is_all_current)
+            assert all(run.is_success for run in served.runs_after(0) if run.job_name == "fetch")
         finally:
             served.stop()
 
