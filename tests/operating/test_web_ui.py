@@ -141,6 +141,7 @@ def test_a_revised_file_shows_as_out_of_date_until_the_user_materialises_the_rep
     key = dg.AssetCheckKey(dg.AssetKey("outlook"), "is_up_to_date")
     eventually(lambda: not served.instance.get_latest_asset_check_evaluation_record(key).evaluation.passed)
     page.goto(f"{served.address}/assets/outlook?view=checks")
+    shown(page, "is_up_to_date").click()
     shown(page, re.compile("It is out of date for 2022-06")).wait_for()
     assert not served.is_all_current()
 

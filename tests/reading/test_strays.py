@@ -118,4 +118,4 @@ def test_fetch_saves_a_download_only_if_it_holds_data(body, is_saved, server, tm
     (tmp_path / "inflation.toml").write_text(server.settings(skip=[name for name in ADDRESSES if name != "ons"]))
     outcome = fetch(Home.at(tmp_path), Reporter(lambda _: None))
     assert len(list(tmp_path.glob("raw/ons/*quotes*"))) == is_saved
-    assert len(outcome.failures) == (not is_saved)
+    assert len(outcome.failures + outcome.notices) == (not is_saved)
