@@ -73,6 +73,7 @@ class Cell:
     names: tuple[str, ...]  # The features at one lag.
     lags: int
     gaps: Mask  # The columns of series that the new row lacks.
+    follows: Mask | None = None  # Whether each training row is the month after the row before.
 
     def without_gaps(self) -> "Cell":
         """A tree sends a missing value down one side of each split, as if it were extreme. Blank columns have none."""
@@ -131,9 +132,10 @@ def build_cell(window: Window, origin: Month, training: Training) -> Cell | None
     gaps = np.append(np.isnan(stacked[-1]) & np.tile(window.past.can_end[kept], lags), [False] * 11)
     x = np.hstack([stacked, targets[:, None] % 12 == np.arange(1, 12)], dtype=np.float32)
     names = tuple(name for name, is_kept in zip(window.past.names, kept, strict=True) if is_kept)
+    follows = np.append(False, np.diff(rows[:-1]) == 1)
     if window.baseline is None:
-        return Cell(x[:-1], y, x[-1], 0.0, names, lags, gaps)
-    return Cell(x[:-1], tamed(y, training.clip), x[-1], window.baseline[-1], names, lags, gaps)
+        return Cell(x[:-1], y, x[-1], 0.0, names, lags, gaps, follows)
+    return Cell(x[:-1], tamed(y, training.clip), x[-1], window.baseline[-1], names, lags, gaps, follows)
 
 
 def _retained(is_known: Mask, categories: Integers, rows: Integers, new_row: int, share: float) -> Mask:

@@ -18,49 +18,60 @@ _INDEX = ir.IntType(32)
 
 
 class Vector(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(name=f"Vector({dtype})")
+    count = WIDTH
+
+    def __init__(self, dtype: Any, count: int = WIDTH) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(name=f"Vector({dtype})" if count == WIDTH else f"Vector({dtype}, {count})")
 
 
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
-        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), WIDTH))
+        super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), vector.count))
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any, vector: Vector) -> Any:
     data = context.make_array(array_type)(context, builder, array).data
-    vector = context.get_value_type(Vector(array_type.dtype))
-    return builder.bitcast(builder.gep(data, [start]), vector.as_pointer())
+    return builder.bitcast(builder.gep(data, [start]), context.get_value_type(vector).as_pointer())
 
 
-@intrinsic
-def load(_: Any, array: Any, start: Any) -> Any:
-    """`array.ravel()[start : start + WIDTH]`, of a contiguous array."""
+def makers(count: int) -> tuple[Any, Any]:
+    """`load` and `repeat`, for vectors of this many numbers. The other operations take any."""
 
-    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values), align=1)
+    @intrinsic
+    def load(_: Any, array: Any, start: Any) -> Any:
+        """`array.ravel()[start : start + count]`, of a contiguous array."""
+        vector = Vector(array.dtype, count)
 
-    return Vector(array.dtype)(array, types.intp), emit
+        def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            return builder.load(_address(context, builder, array, values[0], values[1], vector), align=1)
+
+        return vector(array, types.intp), emit
+
+    @intrinsic
+    def repeat(_: Any, number: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            empty = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+            first = builder.insert_element(empty, values[0], _INDEX(0))
+            return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, count), None))
+
+        return Vector(number, count)(number), emit
+
+    return load, repeat
+
+
+load, repeat = makers(WIDTH)
 
 
 @intrinsic
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
+    stored = Vector(array.dtype, vector.count)
+
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, array, *values[:2]), align=1)
+        builder.store(values[2], _address(context, builder, array, values[0], values[1], stored), align=1)
 
-    return types.void(array, types.intp, Vector(array.dtype)), emit
-
-
-@intrinsic
-def repeat(_: Any, number: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        empty = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
-        first = builder.insert_element(empty, values[0], _INDEX(0))
-        return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, WIDTH), None))
-
-    return Vector(number)(number), emit
+    return types.void(array, types.intp, stored), emit
 
 
 @intrinsic
@@ -73,36 +84,10 @@ def to_bits(_: Any, condition: Any) -> Any:
     """A whole number with one bit set for each lane where the condition holds."""
 
     def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        flags = builder.trunc(values[0], ir.VectorType(ir.IntType(1), WIDTH))
-        return builder.zext(builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(64))
+        flags = builder.trunc(values[0], ir.VectorType(ir.IntType(1), condition.count))
+        return builder.zext(builder.bitcast(flags, ir.IntType(condition.count)), ir.IntType(64))
 
     return types.int64(condition), emit
-
-
-@intrinsic
-def from_bits(_: Any, word: Any) -> Any:
-    """The condition that holds in the lanes whose bits are set, of a whole number's lowest WIDTH."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(
-            builder.trunc(values[0], ir.IntType(WIDTH)), context.get_value_type(signature.return_type)
-        )
-
-    return Vector(types.boolean)(types.int64), emit
-
-
-@intrinsic
-def add_up(_: Any, vector: Any) -> Any:
-    """The sum of a vector of floats, half added to half."""
-
-    def emit(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        sums = values[0]
-        while (half := sums.type.count // 2) > 0:
-            halves = (ir.VectorType(_INDEX, half)(list(range(first, first + half))) for first in (0, half))
-            sums = builder.fadd(*(builder.shuffle_vector(sums, sums, lanes) for lanes in halves))
-        return builder.extract_element(sums, _INDEX(0))
-
-    return vector.dtype(vector), emit
 
 
 @intrinsic
@@ -119,7 +104,7 @@ def _define(symbol: Callable[..., Any], on_integers: str, on_floats: str, *compa
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
         instruction = on_floats if isinstance(left.dtype, types.Float) else on_integers
-        result = Vector(types.boolean) if comparison else left
+        result = Vector(types.boolean, left.count) if comparison else left
         return result(left, right), lambda _, build, __, values: getattr(build, instruction)(*comparison, *values)
 
     @overload(symbol)
@@ -133,7 +118,7 @@ def _define(symbol: Callable[..., Any], on_integers: str, on_floats: str, *compa
 _define(operator.add, "add", "fadd")
 _define(operator.sub, "sub", "fsub")
 _define(operator.mul, "mul", "fmul")
+_define(operator.truediv, "sdiv", "fdiv")
 _define(operator.and_, "and_", "and_")
-_define(operator.rshift, "ashr", "ashr")
+_define(operator.or_, "or_", "or_")
 _define(operator.le, "icmp_signed", "fcmp_ordered", "<=")
-_define(operator.eq, "icmp_signed", "fcmp_ordered", "==")

@@ -1,4 +1,4 @@
-"""The vector operations that have forms for AVX-512, for AVX2 and for every other processor."""
+"""The vector operations of the tree kernel, on this processor and on plainer ones."""
 
 import os
 import subprocess
@@ -9,35 +9,39 @@ import numpy as np
 import pytest
 from llvmlite.binding import get_host_cpu_features
 
-from inflation_assets.numerics.narrow import byte_slot, largest, load_table, look_up, multiply_high, narrow, widen
-from inflation_assets.numerics.simd import WIDTH, add_up, from_bits, load, repeat, store, where
+from inflation_assets.numerics.pairs import SLOTS, as_floats, largest, load_slots, squared_lengths
+from inflation_assets.numerics.simd import store
+from inflation_assets.numerics.sorting import comparisons, sort_rows
 from tests.support import CHECKOUT
 
 
 @numba.njit
-def operate(table, positions, words, found, products, widened):
-    for start in range(0, len(positions), WIDTH):
-        store(found[0], start, look_up(load_table(table, 16), load(positions, start)))
-        store(found[1], start, look_up(load_table(table, 64), load(positions, start)))
-        store(found[2], start, look_up(load_table(table, 128), load(positions, start)))
-        store(products, start, multiply_high(load(words, start), load(words, start + 1)))
-        store(widened, start, widen(narrow(load(words % np.int16(256), start))))
-    store(words, WIDTH, widen(load(table, 0)))
-    odd = add_up(where(from_bits(0xAAAAAAAA), load(np.arange(32.0), 0), repeat(0.0)))
-    return largest(load(words, 0)), odd, [byte_slot(lane) for lane in range(WIDTH)]
+def operate(words, lengths, rows):
+    store(lengths, 0, squared_lengths(load_slots(words, 0)))
+    sort_rows(rows, 12)
+    return largest(as_floats(load_slots(lengths, 0)))
 
 
 def test_vector_operations_match_numpy():
-    random, positions = np.random.default_rng(0), np.arange(-128, 128, dtype=np.int8)
-    table, words = random.integers(-128, 128, 128, np.int8), random.integers(-(2**15), 2**15, 257, np.int16)
-    found, products, widened = np.empty((3, 256), np.int8), np.empty(256, np.int16), np.empty(256, np.int16)
-    top, odd, slots = operate(table, positions, overwritten := words.copy(), found, products, widened)
-    assert (top, odd) == (words[:WIDTH].max(), 256)
-    assert (overwritten[WIDTH : 2 * WIDTH] >> 8).tolist() == table[slots].tolist()
-    unsigned = words.view(np.uint16).astype(int)
-    assert found.tolist() == [table[positions.astype(int) % length].tolist() for length in (16, 64, 128)]
-    assert products.view(np.uint16).tolist() == (unsigned[:-1] * unsigned[1:] >> 16).tolist()
-    assert widened.view(np.uint16).tolist() == (unsigned[:-1] % 256 * 256).tolist()
+    random = np.random.default_rng(0)
+    halves, rows = (random.integers(-32767, 32768, (SLOTS, width), np.int16) for width in (2, SLOTS))
+    halves[0], lengths = (-32767, 32767), np.empty(SLOTS, np.int32)
+    top = operate(halves.view(np.int32), lengths, ordered := rows.copy())
+    assert lengths.tolist() == (halves.astype(int) ** 2).sum(axis=1).tolist()
+    assert top == np.float32(lengths.max())
+    assert ordered.tolist() == np.vstack([np.sort(rows[:12], axis=0), rows[12:]]).tolist()
+
+
+@pytest.mark.parametrize("count", [12, 16, 24])
+def test_a_network_sorts_every_row_of_zeros_and_ones_and_so_sorts_anything(count):
+    """Bit b of input i is bit i of b, so the bits run through every case at once."""
+    inputs = []
+    for place in range(count):
+        width = 1 << place
+        inputs = [bits | bits << width for bits in inputs] + [((1 << width) - 1) << width]
+    for low, high in comparisons(count):
+        inputs[low], inputs[high] = inputs[low] & inputs[high], inputs[low] | inputs[high]
+    assert not any(inputs[place] & ~inputs[place + 1] for place in range(count - 1))
 
 
 @pytest.mark.parametrize("features", ["", "+avx2"][: 1 + bool(get_host_cpu_features().get("avx2"))])

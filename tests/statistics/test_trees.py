@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from inflation_assets import boosted_forecasts
 from inflation_assets.experts.trees.engines import forecasts_by_columns
+from inflation_assets.experts.trees.families import NO_LANE, families_of
 
 
 def assert_engines_agree(x, y, rates, counts):
@@ -36,6 +37,49 @@ def test_kernel_equals_xgboost_with_ties_and_gaps(rows, columns, levels, gaps, d
     x[-1] *= random.choice([1, 0.51, 5])  # The new row falls on, between and beyond training values.
     y = scale * np.round(random.standard_t(3, rows), decimals) + random.choice([0, 5])
     assert_engines_agree(x, y, [0.03, 0.3, 1.0], [1, 5, 25])
+
+
+def lagged(series, months, lags):
+    return series[months[:, None] + np.arange(lags)].reshape(len(months), -1)
+
+
+@settings(max_examples=120)
+@given(
+    rows=st.integers(20, 127),
+    lags=st.sampled_from([2, 12, 16, 19]),
+    levels=st.sampled_from([2, 8, 1000]),
+    gaps=st.sampled_from([0, 0.02, 0.5]),
+    skipped=st.sampled_from([0, 1, 6]),
+    is_told=st.booleans(),
+    seed=st.integers(0, 10**6),
+)
+def test_kernel_equals_xgboost_on_lags_that_share_a_walk(rows, lags, levels, gaps, skipped, is_told, seed):
+    random = np.random.default_rng(seed)
+    series = random.integers(-levels, levels, (rows + skipped + lags, 5)).astype(float)
+    series[random.random(series.shape) < gaps * random.integers(0, 2, 5)] = np.nan
+    series[:, 3], series[:, 4] = series[:, 0], np.arange(len(series)) % 3  # A copy, and a series that repeats.
+    months = np.sort(random.choice(rows + skipped + 1, rows + 1, replace=False))
+    x, y = lagged(series, months, lags), random.standard_t(2, rows).round(random.choice([0, 8]))
+    subsets = [None, np.append(True, random.random(5 * lags - 1) < 0.5)]
+    follows = np.append(False, np.diff(months[:-1]) == 1) if is_told else None
+    fast, stock = (
+        list(forecasts_by_columns(x[:-1], y, x[-1], [0.02, 0.5], [1, 15], engine, subsets, follows))
+        for engine in ("fast", "xgboost")
+    )
+    np.testing.assert_array_equal(fast, stock)
+
+
+def test_each_series_is_one_family_even_across_a_missing_month():
+    months = np.delete(np.arange(61), 20)
+    x = lagged(np.random.default_rng(0).normal(size=(72, 3)), months, 12)
+    x = np.hstack([x, months[:, None] % 12 == np.arange(1, 12), np.ones((60, 1))], dtype=np.float32)
+    families = families_of(x.T, np.append(False, np.diff(months) == 1))
+    members = sorted(sorted(lanes[lanes != NO_LANE].tolist()) for lanes in families.lanes)
+    assert members == [*(list(range(first, 36, 3)) for first in range(3)), list(range(36, 47))]
+
+
+def test_columns_that_never_vary_leave_the_mean():
+    assert_engines_agree(np.tile([1.0, np.nan], (41, 1)), np.arange(40.0) % 7, [0.3], [3])
 
 
 def test_kernel_equals_xgboost_over_long_paths():

@@ -1,12 +1,12 @@
 """The boosted-tree learner, with the refits that audit and explain it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from inflation_assets.basics.arrays import Floats
+from inflation_assets.basics.arrays import Floats, Mask
 from inflation_assets.basics.months import Month
 from inflation_assets.experts.design import Cell, Window
 from inflation_assets.experts.learners.base import Recipe
@@ -38,10 +38,12 @@ class TreeLearner(FeatureLearner):
         return self.candidates, *self.protocol
 
     def forecasts(self, cell: Cell) -> Floats:
-        rates, counts = self.learning_rates, self.tree_counts
-        return boosted_forecasts(
-            cell.x, cell.y, cell.x_new, learning_rates=rates, tree_counts=counts, engine=self.engine
-        ).ravel()
+        return next(self._grids(cell, self.learning_rates, self.tree_counts, [None])).ravel()
+
+    def _grids(
+        self, cell: Cell, rates: Sequence[float], counts: Sequence[int], subsets: Iterable[Mask | None]
+    ) -> Iterator[Floats]:
+        return forecasts_by_columns(cell.x, cell.y, cell.x_new, rates, counts, self.engine, subsets, cell.follows)
 
     def audit(self, origin: Month, view: Window, draw: int) -> dict[int, float]:
         """Stock XGBoost's forecasts, by candidate, for one learning rate and the tree counts that it fits quickly."""
@@ -68,6 +70,6 @@ class TreeLearner(FeatureLearner):
             name: np.any([masks[pattern] for pattern in patterns], axis=0) for name, patterns in coalitions.items()
         }
         subsets = {name: columns for name, columns in subsets.items() if columns.any()}
-        grids = forecasts_by_columns(cell.x, cell.y, cell.x_new, rates.tolist(), counts, self.engine, subsets.values())
+        grids = self._grids(cell, rates.tolist(), counts, subsets.values())
         forecasts = (float((cell.offset + grid[rate_at, np.arange(len(counts))]).mean()) for grid in grids)
         return dict.fromkeys(coalitions, np.nan) | dict(zip(subsets, forecasts, strict=False))

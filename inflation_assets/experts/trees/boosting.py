@@ -5,11 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from inflation_assets.basics.arrays import Array
-from inflation_assets.experts.trees.lanes import MAX_ROWS, Lanes, Sorted, aligned_zeros, in_blocks, prefix
-from inflation_assets.experts.trees.screening import new_screen
-from inflation_assets.experts.trees.search import NO_SPLIT, Moments, Search, best_split
-from inflation_assets.experts.trees.shortlists import new_shortlists
-from inflation_assets.experts.trees.subsets import SMALL
+from inflation_assets.experts.trees.lanes import MAX_ROWS, Lanes, Sorted, in_blocks, prefix
+from inflation_assets.experts.trees.search import NO_SPLIT, Moments, Search, best_split, new_search, sum_by_fours
 from inflation_assets.numerics.compiled import inner_kernel, kernel
 from inflation_assets.numerics.simd import lowest_bit
 
@@ -26,16 +23,12 @@ class Scratch(NamedTuple):
 
 def forecast_paths(columns: Sorted, y_train: Array, rates: Array, trees: int) -> Array:
     """The new row's forecast after each tree, as learning rates x trees. All inputs are float32."""
-    lanes = in_blocks(columns)
-    screen = new_screen(lanes, 1 << SMALL)
     size = len(y_train)
-    scratch = Scratch(
-        aligned_zeros((MAX_ROWS,), np.float64), np.empty(size, np.int64), np.empty(MAX_DEPTH + 1, PENDING)
-    )
+    scratch = Scratch(np.zeros(MAX_ROWS), np.empty(size, np.int64), np.empty(MAX_DEPTH + 1, PENDING))
     mean = np.cumsum(y_train.astype(np.float64) / size)[-1]  # Summed in XGBoost's order.
     predictions = np.full((len(rates), size + 1), mean, np.float32)  # The last column is the new row.
     paths = np.empty((len(rates), trees), np.float32)
-    _boost(Search(lanes, screen, new_shortlists(screen, paths.size)), scratch, y_train, rates, predictions, paths)
+    _boost(new_search(in_blocks(columns), paths.size), scratch, y_train, rates, predictions, paths)
     return paths
 
 
@@ -45,6 +38,7 @@ def _boost(search: Search, scratch: Scratch, y: Array, rates: Array, predictions
         for tree in range(paths.shape[1]):
             for row in range(len(y)):
                 scratch.gradients[row] = predictions[path, row] - y[row]
+            sum_by_fours(scratch.gradients, search.sums)
             _add_tree(search, scratch, rate, predictions[path])
             paths[path, tree] = predictions[path, len(y)]
 

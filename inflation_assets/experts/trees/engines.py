@@ -49,8 +49,12 @@ def forecasts_by_columns(
     tree_counts: Sequence[int],
     engine: Engine,
     subsets: Iterable[Mask | None],
+    follows: Mask | None = None,
 ) -> Iterator[Floats]:
-    """`boosted_forecasts` on each subset of the columns, which are sorted only once. None is all of them."""
+    """`boosted_forecasts` on each subset of the columns, which are sorted only once. None is all of them.
+
+    `follows` says which rows are the month after the row before, if not all are. It sets only the speed.
+    """
     from inflation_assets.experts.trees.boosting import forecast_paths
     from inflation_assets.experts.trees.lanes import MAX_ROWS, sort_columns
 
@@ -66,7 +70,7 @@ def forecasts_by_columns(
         for kept in (slice(None) if subset is None else subset for subset in subsets):
             yield xgboost_forecasts(x[:, kept], y, new[kept], rates, counts)
         return
-    columns = sort_columns(x, new)
+    columns = sort_columns(x, new, np.arange(len(y)) > 0 if follows is None else follows)
     for subset in subsets:
         paths = forecast_paths(columns if subset is None else columns.only(subset), y, rates, int(counts.max()))
         yield paths[:, counts - 1].astype(np.float64)

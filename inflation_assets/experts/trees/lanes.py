@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from inflation_assets.basics.arrays import Array, Mask
+from inflation_assets.experts.trees.families import Families, families_of
 from inflation_assets.numerics.compiled import inner_kernel, kernel
-from inflation_assets.numerics.narrow import byte_slot
+from inflation_assets.numerics.pairs import SLOTS
 from inflation_assets.numerics.simd import WIDTH, load, repeat, to_bits
 
 MAX_ROWS = 128
@@ -19,26 +20,27 @@ MAX_ROWS = 128
 LAST = MAX_ROWS - 1
 """The rank of a missing value."""
 
+RANK_SHIFT = 8
+
 
 class Sorted(NamedTuple):
     """A lane at a time, so that fits on subsets of the columns can share the sorting."""
 
     columns: Array  # [lane]
     ranks: Array  # [lane, row]: the row's place among the lane's distinct values.
-    order: Array  # [lane, place]: the row at that place, less MAX_ROWS if the next one ties.
     new_ranks: Array  # [lane]: the new row joins the prefix of this rank and of every later one.
+    families: Families
 
     def only(self, columns: Mask) -> "Sorted":
-        return Sorted(*(part[columns[self.columns]] for part in self))
+        kept = columns[self.columns]
+        return Sorted(self.columns[kept], self.ranks[kept], self.new_ranks[kept], self.families.only(kept))
 
 
 class Lanes(NamedTuple):
-    """The same in blocks of lanes, for vectors."""
-
-    ranks: Array  # [block, row, lane in block]
-    order: Array  # [block, place, byte slot]
+    ranks: Array  # [block, row, lane in block], for vectors. Each is in the high byte of 16 bits.
     by_lane: Array  # The ranks of `Sorted`.
     new_ranks: Array
+    families: Families
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
@@ -49,26 +51,24 @@ def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
     return memory[start : start + size].view(dtype).reshape(shape)
 
 
-def sort_columns(x_train: Array, x_new: Array) -> Sorted:
+def sort_columns(x_train: Array, x_new: Array, follows: Mask) -> Sorted:
+    """`follows` is as in `families_of`."""
     columns = np.repeat(np.arange(len(x_new)), 1 + np.isnan(x_train).any(axis=0))
     is_downward = np.diff(columns, prepend=-1) == 0
     signs = np.where(is_downward, np.float32(-1), np.float32(1))
     values = np.ascontiguousarray(x_train.T[columns] * signs[:, None])
-    found = Sorted(
-        columns, np.full((len(columns), MAX_ROWS), LAST, np.int8), np.empty(values.shape, np.int8), 0 * columns
-    )
-    _rank(values, np.argsort(values, axis=1), x_new[columns] * signs, is_downward, found)
-    return found
+    ranks, new_ranks = np.full((len(columns), MAX_ROWS), LAST, np.int8), np.zeros_like(columns)
+    _rank(values, np.argsort(values, axis=1), x_new[columns] * signs, is_downward, ranks, new_ranks)
+    return Sorted(columns, ranks, new_ranks, families_of(values, follows))
 
 
 def in_blocks(lanes: Sorted) -> Lanes:
     """Spare lanes in the last block have only missing values, so they offer no split."""
-    count, rows = lanes.order.shape
-    shape = -(-count // WIDTH), rows, WIDTH
-    found = Lanes(aligned_zeros(shape, np.int16), aligned_zeros(shape, np.int8), lanes.ranks, lanes.new_ranks)
-    found.ranks[-1], found.order[-1] = LAST, -MAX_ROWS
-    _interleave(lanes, found)
-    return found
+    count, rows = len(lanes.ranks), len(lanes.families.months)
+    blocks = aligned_zeros((-(-count // SLOTS), rows, SLOTS), np.int16)
+    blocks[-1] = LAST << RANK_SHIFT
+    _interleave(lanes.ranks, blocks)
+    return Lanes(blocks, lanes.ranks, lanes.new_ranks, lanes.families)
 
 
 @inner_kernel
@@ -83,7 +83,7 @@ def prefix(lanes: Lanes, cut: int) -> tuple[int, int]:
 
 
 @kernel
-def _rank(values: Array, order: Array, new_values: Array, is_downward: Array, found: Sorted) -> None:
+def _rank(values: Array, order: Array, new_values: Array, is_downward: Array, ranks: Array, new_ranks: Array) -> None:
     """XGBoost's thresholds sit on training values, so a new value acts as the nearest one below it."""
     count, rows = values.shape
     for lane in range(count):
@@ -92,24 +92,21 @@ def _rank(values: Array, order: Array, new_values: Array, is_downward: Array, fo
         for place in range(rows):
             row = order[lane, place]
             value = values[lane, row]
-            is_tied = np.isnan(value) or place == rows - 1 or values[lane, order[lane, place + 1]] == value
-            found.order[lane, place] = row - MAX_ROWS * is_tied
             if not np.isnan(value):
-                found.ranks[lane, row], top = rank, value
+                ranks[lane, row], top = rank, value
                 at_or_before = rank if value <= new else at_or_before
                 at_or_after = min(at_or_after, rank if value >= new else LAST)
-                rank += not is_tied
+                rank += place < rows - 1 and values[lane, order[lane, place + 1]] != value
         if is_downward[lane]:
-            found.new_ranks[lane] = at_or_after
+            new_ranks[lane] = at_or_after
         else:
             is_below_last_threshold = new < top + (abs(top) + np.float32(1e-5))
-            found.new_ranks[lane] = at_or_before if is_below_last_threshold else LAST
+            new_ranks[lane] = at_or_before if is_below_last_threshold else LAST
 
 
 @kernel
-def _interleave(lanes: Sorted, found: Lanes) -> None:
-    for lane in range(len(lanes.order)):
-        block, slot = divmod(lane, WIDTH)
-        for row in range(lanes.order.shape[1]):
-            found.ranks[block, row, slot] = lanes.ranks[lane, row]
-            found.order[block, row, byte_slot(slot)] = lanes.order[lane, row]
+def _interleave(ranks: Array, blocks: Array) -> None:
+    for lane in range(len(ranks)):
+        block, slot = divmod(lane, SLOTS)
+        for row in range(blocks.shape[1]):
+            blocks[block, row, slot] = ranks[lane, row] << RANK_SHIFT

@@ -10,12 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from inflation_assets.basics.arrays import Array
-from inflation_assets.experts.trees.lanes import Lanes
-from inflation_assets.experts.trees.screening import Screen, collect_hits, round_gradients, screen_node
-from inflation_assets.experts.trees.shortlists import NOT_LISTED, Shortlists, find_node, list_hits
+from inflation_assets.experts.trees.lanes import MAX_ROWS, Lanes
+from inflation_assets.experts.trees.resorting import MEDIUM, resort_node, scale_to_bytes
+from inflation_assets.experts.trees.screening import (
+    Screen,
+    collect_hits,
+    new_screen,
+    round_gradients,
+    scale_to_halves,
+    screen_node,
+)
+from inflation_assets.experts.trees.shortlists import NOT_LISTED, Shortlists, find_node, list_hits, new_shortlists
 from inflation_assets.experts.trees.subsets import SMALL, find_first_cuts, score_ways, ways
 from inflation_assets.numerics.compiled import inner_kernel
-from inflation_assets.numerics.simd import WIDTH, add_up, count_bits, from_bits, load, lowest_bit, repeat, where
+from inflation_assets.numerics.simd import count_bits, lowest_bit
 
 MIN_GAIN = np.float32(1e-6)
 NO_SPLIT = -1
@@ -23,23 +31,42 @@ NO_SPLIT = -1
 ROUNDING = 2e-4
 """Allowance for float32 error, as a share of the gradients' reach. The error itself is under a fifth of it."""
 
-MARGIN, SMALL_MARGIN = 0.04, 0.12
+MARGIN, SMALL_MARGIN = 0.05, 0.12
 """How far below the best split a shortlist goes, on the same scale. They set speed, never the result."""
 
-FEW = 10
-"""Rows that are quicker to add one by one than as a vector."""
+TRUST = 0.92
+"""A new node's screening starts from this share of the usual best. If that is too high, it is screened again."""
+
+FEW = 12
+"""Rows that are quicker to add one by one than four at a time."""
 
 
 class Search(NamedTuple):
     lanes: Lanes
     screen: Screen
     lists: Shortlists
+    sums: Array  # [four rows, set of them]: the sum of their gradients.
+    usual: Array  # [size of node // 8]: a low estimate of the best split, as a share of the reach.
 
 
 class Moments(NamedTuple):
     size: int
     total: float
     squares: float
+
+
+def new_search(lanes: Lanes, trees: int) -> Search:
+    screen = new_screen(lanes, 1 << SMALL)
+    return Search(lanes, screen, new_shortlists(screen, trees), np.zeros((MAX_ROWS // 4, 16)), np.zeros(MAX_ROWS // 8))
+
+
+@inner_kernel
+def sum_by_fours(gradients: Array, sums: Array) -> None:
+    """Fill `Search.sums`, once for each tree."""
+    for four in range(len(sums)):
+        for bit in range(4):
+            for members in range(1 << bit):
+                sums[four, (1 << bit) + members] = sums[four, members] + gradients[4 * four + bit]
 
 
 @inner_kernel
@@ -50,22 +77,36 @@ def best_split(search: Search, low: int, high: int, rows: Array, gradients: Arra
     is_small = len(rows) <= SMALL
     node = find_node(search.lists, low, high, len(rows), len(search.screen.hits), ways(len(rows)) if is_small else 0)
     snapshot = search.lists.snapshots[node.snapshot : node.snapshot + len(rows)]
-    margin = SMALL_MARGIN if is_small else MARGIN
+    margin, band, is_renewed = SMALL_MARGIN if is_small else MARGIN, len(rows) // 8, False
     while True:
-        if node.cutoff != NOT_LISTED:
-            winner, is_certain = _try_shortlist(search.lists.splits, node, snapshot, rows, gradients, moments)
-            if is_certain:
+        if node.cutoff == NOT_LISTED:
+            needed = _strength_needed(moments, MIN_GAIN) / _reach(moments)
+            needed = needed if is_small else max(needed, TRUST * search.usual[band])
+        else:
+            winner, gain, is_certain = _try_shortlist(search, node, snapshot, rows, gradients, moments)
+            if is_certain and not is_renewed:
                 return winner
-        _renew_shortlist(search, node, snapshot, rows, gradients, moments, margin)
-        margin *= 2
+            needed = _strength_needed(moments, gain) / _reach(moments)
+            if is_certain:
+                search.usual[band] = min(needed, search.usual[band] + (needed - search.usual[band]) / 4)
+                return winner
+        _renew_shortlist(search, node, snapshot, rows, gradients, moments, needed, margin)
+        margin, is_renewed = 2 * margin, True
 
 
 @inner_kernel
 def _renew_shortlist(
-    search: Search, node: Any, snapshot: Array, rows: Array, gradients: Array, moments: Moments, margin: float
+    search: Search,
+    node: Any,
+    snapshot: Array,
+    rows: Array,
+    gradients: Array,
+    moments: Moments,
+    needed: float,
+    margin: float,
 ) -> None:
-    lanes, screen, lists = search
-    needed = _strength_needed(moments, MIN_GAIN) / _reach(moments)
+    """The list goes `margin` below the best split, or below `needed` if that is more. Both are shares of the reach."""
+    lanes, screen, lists = search.lanes, search.screen, search.lists
     if len(rows) <= SMALL:
         cuts = lists.cuts[node.cuts : node.cuts + ways(len(rows))]
         if node.cutoff == NOT_LISTED:
@@ -79,27 +120,24 @@ def _renew_shortlist(
             screen.hits[np.uint64(hits)], screen.strengths[np.uint64(hits)] = cuts[np.uint64(way)], strength
             hits += strength >= node.cutoff
     else:
-        offset = round_gradients(screen, rows, gradients, snapshot)
-        reach = _reach(_moments(snapshot))
-        cutoff, kept = screen_node(lanes, screen, rows, offset, needed * reach, margin * reach)
-        node.cutoff, hits = cutoff, collect_hits(lanes, screen, len(rows), cutoff, kept)
+        is_medium, reach = len(rows) <= MEDIUM, _reach(moments)
+        scale = scale_to_bytes(rows, gradients, moments.total) if is_medium else scale_to_halves(len(rows), reach)
+        share = round_gradients(screen, rows, gradients, moments.total, scale, snapshot)
+        reach *= scale
+        if is_medium:
+            node.cutoff, hits = resort_node(lanes, screen, rows, share, needed * reach, margin * reach)
+        else:
+            cutoff, kept = screen_node(lanes.families, screen, rows, share, needed * reach, margin * reach)
+            node.cutoff, hits = cutoff, collect_hits(lanes, screen, cutoff, kept)
     list_hits(lanes, screen, lists, node, len(rows), hits)
 
 
 @inner_kernel
-def _moments(values: Array) -> Moments:
-    total = squares = 0.0
-    for value in values:
-        total += value
-        squares += np.float64(value) * value
-    return Moments(len(values), total, squares)
-
-
-@inner_kernel
 def _try_shortlist(
-    splits: Array, node: Any, snapshot: Array, rows: Array, gradients: Array, moments: Moments
-) -> tuple[int, bool]:
-    """The best listed split, and whether every unlisted one is sure to be worse."""
+    search: Search, node: Any, snapshot: Array, rows: Array, gradients: Array, moments: Moments
+) -> tuple[int, Any, bool]:
+    """The best listed split, its gain, and whether every unlisted one is sure to be worse."""
+    splits = search.lists.splits
     scale, drift = _drift(snapshot, rows, gradients, moments)
     winner, best_gain = NO_SPLIT, MIN_GAIN
     needed = _strength_needed(moments, best_gain) - drift
@@ -107,7 +145,7 @@ def _try_shortlist(
         split = splits[position]
         if scale * split.strength < needed:
             continue
-        gain = _exact_gain(split, gradients, moments)
+        gain = _exact_gain(split, gradients, search.sums, moments)
         if gain > best_gain or (gain == best_gain and winner != NO_SPLIT and split.cut < splits[winner].cut):
             winner, best_gain = position, gain
             needed = _strength_needed(moments, best_gain) - drift
@@ -115,7 +153,7 @@ def _try_shortlist(
         # Tried first next time, the winner rules out most of the others at once.
         _swap(splits[winner], splits[node.first])
         winner = node.first
-    return winner, node.cutoff == 0 or scale * node.cutoff < needed
+    return winner, best_gain, node.cutoff == 0 or scale * node.cutoff < needed
 
 
 @inner_kernel
@@ -148,8 +186,8 @@ def _strength_needed(moments: Moments, gain: Any) -> float:
 
 
 @inner_kernel
-def _exact_gain(split: Any, gradients: Array, moments: Moments) -> Any:
-    count, side = _side(split, gradients)
+def _exact_gain(split: Any, gradients: Array, sums: Array, moments: Moments) -> Any:
+    count, side = _side(split, gradients, sums)
     both = _leaf_score(side, count) + _leaf_score(moments.total - side, moments.size - count)
     return both - _leaf_score(moments.total, moments.size)
 
@@ -160,15 +198,16 @@ def _leaf_score(total: float, count: int) -> Any:
 
 
 @inner_kernel
-def _side(split: Any, gradients: Array) -> tuple[int, float]:
+def _side(split: Any, gradients: Array, sums: Array) -> tuple[int, float]:
     """How many rows are on the split's smaller side, and the sum of their gradients."""
     count, total = count_bits(split.low) + count_bits(split.high), 0.0
     if count > FEW:
-        sums = repeat(0.0)
-        for first_row in range(0, 64, WIDTH):
-            sums = where(from_bits(split.low >> first_row), sums + load(gradients, first_row), sums)
-            sums = where(from_bits(split.high >> first_row), sums + load(gradients, 64 + first_row), sums)
-        return count, add_up(sums)
+        low, high, other = split.low, split.high, 0.0
+        for four in range(0, 16, 2):
+            total += sums[four, low & 15] + sums[four + 1, low >> 4 & 15]
+            other += sums[16 + four, high & 15] + sums[17 + four, high >> 4 & 15]
+            low, high = low >> 8, high >> 8
+        return count, total + other
     for first_row, word in ((0, split.low), (64, split.high)):
         while word:
             total += gradients[first_row + lowest_bit(word)]

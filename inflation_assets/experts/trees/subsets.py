@@ -7,12 +7,13 @@ the side that lacks the node's last row, with a bit for each of the others.
 import numpy as np
 
 from inflation_assets.basics.arrays import Array
-from inflation_assets.experts.trees.lanes import MAX_ROWS, Lanes
+from inflation_assets.experts.trees.lanes import MAX_ROWS, RANK_SHIFT, Lanes
 from inflation_assets.experts.trees.screening import Screen
 from inflation_assets.numerics.compiled import inner_kernel
-from inflation_assets.numerics.simd import WIDTH, count_bits, load, repeat, store, where
+from inflation_assets.numerics.pairs import SLOTS, in_every_slot, load_slots
+from inflation_assets.numerics.simd import count_bits, store, where
 
-SMALL = 10
+SMALL = 9
 """The most rows in such a node."""
 
 NO_CUT = np.iinfo(np.int32).max
@@ -27,19 +28,21 @@ def ways(size: int) -> int:
 def find_first_cuts(lanes: Lanes, screen: Screen, rows: Array, cuts: Array) -> None:
     """`cuts` receives each way's first cut, or NO_CUT. The empty way's means nothing."""
     cuts[:] = NO_CUT
-    everyone, unseen = repeat(np.int16((1 << len(rows)) - 1)), 1
+    everyone, unseen = in_every_slot(np.int16((1 << len(rows)) - 1)), 1
     for block in range(len(lanes.ranks)):
         start = block * lanes.ranks.shape[1]
         for entry, row in enumerate(rows):
-            cut, side = load(lanes.ranks, (start + row) * WIDTH), repeat(np.int16(0))
+            cut, side = load_slots(lanes.ranks, (start + row) * SLOTS), in_every_slot(np.int16(0))
             for other in rows[::-1]:
                 side = side + side
-                side = where(load(lanes.ranks, (start + other) * WIDTH) <= cut, side + repeat(np.int16(1)), side)
-            store(screen.scores, entry * WIDTH, where(repeat(np.int16(len(cuts))) <= side, everyone - side, side))
+                side = where(
+                    load_slots(lanes.ranks, (start + other) * SLOTS) <= cut, side + in_every_slot(np.int16(1)), side
+                )
+            store(screen.sides, entry * SLOTS, where(in_every_slot(np.int16(len(cuts))) <= side, everyone - side, side))
         for entry, row in enumerate(rows):
-            for slot in range(WIDTH):
-                way = np.uint16(screen.scores[np.uint64(entry * WIDTH + slot)])
-                cut = (block * WIDTH + slot) * MAX_ROWS + lanes.ranks[block, np.uint64(row), slot]
+            for slot in range(SLOTS):
+                way = np.uint16(screen.sides[np.uint64(entry * SLOTS + slot)])
+                cut = (block * SLOTS + slot) * MAX_ROWS + (lanes.ranks[block, np.uint64(row), slot] >> RANK_SHIFT)
                 cuts[way] = min(cuts[way], np.int32(cut))
         while unseen < len(cuts) and cuts[unseen] != NO_CUT:
             unseen += 1
