@@ -74,7 +74,8 @@ def _chains(values: Array, later: Array) -> list[list[int]]:
     # Chains start where no other leads, as far as they can. What remains is circular, or beyond a full chain.
     leading, is_free, chains = set(before), [True] * len(values), []
     for first in sorted(range(len(values)), key=lambda lane: (after[lane] in leading, -lane)):
-        chain, waiting = [], [first]
+        chain: list[int] = []
+        waiting = [first]
         while waiting and len(chain) < SLOTS:
             if is_free[lane := waiting.pop()]:
                 is_free[lane], waiting = False, holding[before[lane]]
