@@ -1,5 +1,6 @@
 """`run`, `study` and `demo`."""
 
+import datetime as dt
 import io
 import time
 from collections.abc import Callable
@@ -34,10 +35,11 @@ def run(home: Home, **asked: Any) -> None:
         launch, warnings = launch_for(home, asked)
         for line in warnings:
             reporter.say(line)
-        read = receipts.inputs(home, launch)
+        today, read = dt.date.today(), receipts.inputs(home, launch)
         warehouse = _build(home, launch, reporter, show=_show)
+        is_lasting = not any(day > today for day in warehouse.raw.announcements.query("~is_shipped").known_day)
         # Stamped before they are checked, so that damage is either found now or seen as a change next time.
-        if read and (written := receipts.outputs(home, launch)) and is_finished(warehouse):
+        if read and is_lasting and (written := receipts.outputs(home, launch)) and is_finished(warehouse):
             receipts.keep(
                 home, read, written, receipts.Answer(_health(warehouse), _outlook(warehouse), _closing(warehouse))
             )

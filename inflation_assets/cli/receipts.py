@@ -54,7 +54,9 @@ def inputs(home: Home, launch: Launch) -> str | None:
         return None
     # A first run finds out whether the data are simulated, and notes it among its outputs.
     options = launch.model_dump_json(exclude={"is_simulated"})
-    return digest(dt.date.today(), home.folder, options, settings.model_dump_json(), learners, files, _installation())
+    # Whether the data are late turns on the month. A run whose warnings turn on the day leaves no receipt.
+    month = dt.date.today().replace(day=1)
+    return digest(month, home.folder, options, settings.model_dump_json(), learners, files, _installation())
 
 
 def outputs(home: Home, launch: Launch) -> str | None:

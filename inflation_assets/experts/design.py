@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -80,8 +81,12 @@ class Cell:
         return replace(self, x=np.where(self.gaps, np.float32("nan"), self.x)) if self.gaps.any() else self
 
     def columns(self, patterns: Sequence[str]) -> Mask:
-        features = [matches(name, patterns) for name in self.names]
-        return np.array(features * self.lags + [DUMMIES in patterns] * 11)
+        return np.append(np.tile(_matching(self.names, tuple(patterns)), self.lags), [DUMMIES in patterns] * 11)
+
+
+@lru_cache
+def _matching(names: tuple[str, ...], patterns: tuple[str, ...]) -> Mask:
+    return np.array([matches(name, patterns) for name in names], bool)
 
 
 def matches(name: str, patterns: Sequence[str]) -> bool:

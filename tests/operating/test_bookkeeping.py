@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 from contextlib import contextmanager
+from functools import partial
 from types import SimpleNamespace
 
 import dagster as dg
@@ -117,9 +118,18 @@ def test_any_change_voids_the_receipt(home, tmp_path, monkeypatch):
         assert answer(home, **asked) is None, asked
     assert answer(copy_home(home, tmp_path / "copy")) is None
     assert answer(home)
-    tomorrow = dt.date.today() + dt.timedelta(days=1)
-    monkeypatch.setattr(receipts, "dt", SimpleNamespace(date=SimpleNamespace(today=lambda: tomorrow)))
-    assert answer(home) is None
+    first = dt.date.today().replace(day=1)
+    for days, lasts in ((0, True), (27, True), (31, False), (-1, False)):
+        today = partial(first.__add__, dt.timedelta(days))
+        monkeypatch.setattr(receipts, "dt", SimpleNamespace(date=SimpleNamespace(today=today)))
+        assert bool(answer(home)) == lasts, days
+
+
+def test_a_warning_that_will_lapse_leaves_no_receipt(home, capsys):
+    day = dt.date.today() + dt.timedelta(2)
+    append(home / "raw/news.csv", f"known_date,effective_month,effect\n{day},{day:%Y-%m},0.5\n")
+    run(home)
+    assert "still to come" in capsys.readouterr().err and answer(home) is None
 
 
 @contextmanager

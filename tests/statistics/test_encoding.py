@@ -86,6 +86,22 @@ def test_sale_filters_by_hand(prices, filter_a, filter_b):
         np.testing.assert_allclose(filtered.price_change, one_product(expected).price_change)
 
 
+def plainly_filtered(prices, rule):
+    regular = list(prices)
+    for at, price in list(enumerate(prices))[1:]:
+        later, ahead = prices[at + 1 :], prices[at + 1 : at + 1 + rule.look_ahead]
+        if price < regular[at - 1] and regular[at - 1] in later[: rule.rebound_months]:
+            regular[at] = regular[at - 1]
+        elif price < regular[at - 1] and 0 < len(set(ahead)) < rule.distinct_prices and later.count(max(ahead)) > 1:
+            regular[at] = max(ahead)
+    return regular
+
+
+@given(st.lists(st.integers(1, 4), min_size=1, max_size=30), st.sampled_from([spells.FILTER_A, spells.FILTER_B]))
+def test_the_sale_filter_matches_a_plain_version(prices, rule):
+    assert spells.with_regular_prices(one_product(prices), rule).price.tolist() == plainly_filtered(prices, rule)
+
+
 def test_the_sale_filter_does_not_look_into_the_next_spell():
     panel = one_product([9, 4, 6, 6, 9], is_substitution=np.arange(5) == 2)
     assert spells.with_regular_prices(panel, spells.FILTER_A).price.tolist() == [9, 4, 6, 6, 9]

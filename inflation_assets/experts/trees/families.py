@@ -3,12 +3,13 @@
 Families are found from the values alone. A lane that is no lag of another is a family of one.
 """
 
-from collections import defaultdict
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from inflation_assets.basics.arrays import Array, Mask
+from inflation_assets.numerics.compiled import kernel
 from inflation_assets.numerics.pairs import SLOTS
 
 STRIDE = 12
@@ -40,23 +41,17 @@ def families_of(values: Array, follows: Mask) -> Families:
     A lane with one value throughout, or none, offers no split, and joins no family.
     """
     offering = np.flatnonzero((values != values[:, :1]).any(axis=1) & ~np.isnan(values).all(axis=1))
-    chains = _chains(values[offering], np.flatnonzero(follows))
-    lanes = np.full((len(chains), SLOTS), NO_LANE, np.int32)
-    for family, chain in enumerate(chains):
-        lanes[family, : len(chain)] = offering[chain]
+    lanes = _chains(values, offering, np.flatnonzero(follows))
     # After a break, the months jump so far that no two rows share a value.
-    span = max(map(len, chains), default=1)
+    span = max((lanes != NO_LANE).any(axis=0).sum(), 1)
     months = np.cumsum(np.where(follows, 1, span)) - 1
     unseen = months[-1] + 1
     rows = np.zeros(unseen + SLOTS, np.uint8)
     rows[months] = np.arange(len(months))
 
-    series = np.full((len(chains), -(-unseen // STRIDE) * STRIDE), np.nan, np.float32)
-    for lag in range(span):
-        members = np.flatnonzero(lanes[:, lag] != NO_LANE)
-        series[members[:, None], months - lag] = values[lanes[members, lag]]
-    # In the order of time, a run of ties would often look like a strong split, and be examined for nothing.
-    shuffled = np.random.default_rng(0).permutation(series.shape[1])
+    series = np.full((len(lanes), -(-unseen // STRIDE) * STRIDE), np.nan, np.float32)
+    _join(values, lanes, months, series)
+    shuffled = _shuffled(series.shape[1])
     order = shuffled[np.argsort(series[:, shuffled], axis=1)]
     ordered = np.take_along_axis(series, order, axis=1)
     is_known = ~np.isnan(ordered)
@@ -65,21 +60,53 @@ def families_of(values: Array, follows: Mask) -> Families:
     return Families(months, rows, lanes, order, ends_tie, -(-is_known.sum(axis=1) // STRIDE) * STRIDE)
 
 
-def _chains(values: Array, later: Array) -> list[list[int]]:
+@cache
+def _shuffled(months: int) -> Array:
+    """In the order of time, a run of ties would often look like a strong split, and be examined for nothing."""
+    return np.random.default_rng(0).permutation(months)
+
+
+def _chains(values: Array, offering: Array, later: Array) -> Array:
     """Lanes in runs of at most SLOTS. In the `later` rows, each holds what the lane before it held a row earlier."""
-    before, after = ([lane.tobytes() for lane in values.take(rows, axis=1)] for rows in (later - 1, later))
-    holding = defaultdict(list)
-    for lane, held in enumerate(after):
-        holding[held].append(lane)
+    some, width, numbers = values[offering], len(later) * values.itemsize, dict[bytes, int]()
+    before, after = (
+        np.array(
+            [numbers.setdefault(held[at * width : (at + 1) * width], len(numbers)) for at in range(len(some))], int
+        )
+        for held in (some.take(rows, axis=1).tobytes() for rows in (later - 1, later))
+    )
+    is_leading = np.zeros(len(numbers), bool)
+    is_leading[before] = True
     # Chains start where no other leads, as far as they can. What remains is circular, or beyond a full chain.
-    leading, is_free, chains = set(before), [True] * len(values), []
-    for first in sorted(range(len(values)), key=lambda lane: (after[lane] in leading, -lane)):
-        chain: list[int] = []
-        waiting = [first]
-        while waiting and len(chain) < SLOTS:
-            if is_free[lane := waiting.pop()]:
-                is_free[lane], waiting = False, holding[before[lane]]
-                chain.append(lane)
-        if chain:
-            chains.append(chain)
-    return chains
+    firsts = np.argsort(np.arange(0, -len(some), -1) + len(some) * is_leading[after])
+    chains = np.full((len(some), SLOTS), NO_LANE, np.int32)
+    scratch = np.full(len(numbers), NO_LANE), np.empty(len(some), int), np.ones(len(some), bool)
+    return chains[: _link(offering, before, after, firsts, *scratch, chains)]
+
+
+@kernel
+def _link(
+    lanes: Array, before: Array, after: Array, firsts: Array, holder: Array, other: Array, is_free: Array, chains: Array
+) -> int:
+    """Fill the chains, and count them. Lanes that hold the same form a list, from `holder` and on through `other`."""
+    for at in range(len(lanes)):
+        other[at], holder[after[at]] = holder[after[at]], at
+    count = 0
+    for first in firsts:
+        at, length = first, 0
+        while at != NO_LANE and is_free[at] and length < SLOTS:
+            chains[count, length], is_free[at], wanted = lanes[at], False, before[at]
+            while holder[wanted] != NO_LANE and not is_free[holder[wanted]]:
+                holder[wanted] = other[holder[wanted]]
+            at, length = holder[wanted], length + 1
+        count += length > 0
+    return count
+
+
+@kernel
+def _join(values: Array, lanes: Array, months: Array, series: Array) -> None:
+    for family in range(len(lanes)):
+        for lag in range(SLOTS):
+            if lanes[family, lag] != NO_LANE:
+                for row in range(len(months)):
+                    series[family, months[row] - lag] = values[lanes[family, lag], row]

@@ -4,12 +4,13 @@ A lane is one scan that XGBoost would try: each column upward, then downward if 
 Missing values come last either way. A split cuts a lane after some rank, and lanes are in tie-break order.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from inflation_assets.basics.arrays import Array, Mask
-from inflation_assets.experts.trees.families import Families, families_of
+from inflation_assets.experts.trees.families import NO_LANE, Families, families_of
 from inflation_assets.numerics.compiled import inner_kernel, kernel
 from inflation_assets.numerics.pairs import SLOTS
 from inflation_assets.numerics.simd import WIDTH, load, repeat, to_bits
@@ -45,7 +46,7 @@ class Lanes(NamedTuple):
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    size = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.zeros(size + 64, np.uint8)
     start = -memory.ctypes.data % 64
     return memory[start : start + size].view(dtype).reshape(shape)
@@ -58,8 +59,9 @@ def sort_columns(x_train: Array, x_new: Array, follows: Mask) -> Sorted:
     signs = np.where(is_downward, np.float32(-1), np.float32(1))
     values = np.ascontiguousarray(x_train.T[columns] * signs[:, None])
     ranks, new_ranks = np.full((len(columns), MAX_ROWS), LAST, np.int8), np.zeros_like(columns)
-    _rank(values, np.argsort(values, axis=1), x_new[columns] * signs, is_downward, ranks, new_ranks)
-    return Sorted(columns, ranks, new_ranks, families_of(values, follows))
+    families = families_of(values, follows)
+    _rank(values, families, x_new[columns] * signs, is_downward, ranks, new_ranks)
+    return Sorted(columns, ranks, new_ranks, families)
 
 
 def in_blocks(lanes: Sorted) -> Lanes:
@@ -83,20 +85,26 @@ def prefix(lanes: Lanes, cut: int) -> tuple[int, int]:
 
 
 @kernel
-def _rank(values: Array, order: Array, new_values: Array, is_downward: Array, ranks: Array, new_ranks: Array) -> None:
-    """XGBoost's thresholds sit on training values, so a new value acts as the nearest one below it."""
-    count, rows = values.shape
-    for lane in range(count):
-        new, top = new_values[lane], np.float32(-np.inf)
-        rank, at_or_before, at_or_after = 0, 0, LAST
-        for place in range(rows):
-            row = order[lane, place]
-            value = values[lane, row]
-            if not np.isnan(value):
-                ranks[lane, row], top = rank, value
-                at_or_before = rank if value <= new else at_or_before
-                at_or_after = min(at_or_after, rank if value >= new else LAST)
-                rank += place < rows - 1 and values[lane, order[lane, place + 1]] != value
+def _rank(values: Array, families: Families, news: Array, is_downward: Array, ranks: Array, new_ranks: Array) -> None:
+    """A lane takes its order from its family. One that has none offers no split, and is left as if missing.
+
+    XGBoost's thresholds sit on training values, so a new value acts as the nearest one below it.
+    """
+    for member in range(families.lanes.size):
+        family, lag = member // SLOTS, member % SLOTS
+        lane = families.lanes[family, lag]
+        if lane == NO_LANE:
+            continue
+        new, top = news[lane], np.float32(np.nan)
+        rank, at_or_before, at_or_after = -1, 0, LAST
+        for place in range(families.lengths[family]):
+            month = np.uint64(families.order[family, place] // SLOTS + lag)
+            row = families.rows[month]
+            if np.uint64(families.months[row]) == month:
+                rank += values[lane, row] != top
+                ranks[lane, row], top = rank, values[lane, row]
+                at_or_before = rank if top <= new else at_or_before
+                at_or_after = min(at_or_after, rank if top >= new else LAST)
         if is_downward[lane]:
             new_ranks[lane] = at_or_after
         else:
