@@ -1,11 +1,17 @@
+import gc
 import os
 
 import pytest
 from filelock import FileLock
 from hypothesis import settings
 
+from inflation_assets.runtime.threads import keep_blas_to_one_thread
 from tests.publishers import Publishers
 from tests.support import WHOLE, build, cli, copy_home, simulate
+
+# As the command does.
+keep_blas_to_one_thread()
+gc.set_threshold(200_000)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

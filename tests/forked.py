@@ -1,4 +1,4 @@
-"""The command's own entry point, in a new process that is forked from one with the imports done. They take 3 s."""
+"""The command's own entry point, in a new process that is forked from one with the imports done. They take 6 s."""
 
 import multiprocessing
 import os
@@ -9,7 +9,13 @@ from pathlib import Path
 
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
-    ["inflation_assets.cli.building", "inflation_assets.report.page", "inflation_assets.orchestration.event_log"]
+    [
+        "inflation_assets.cli.building",
+        "inflation_assets.report.page",
+        "inflation_assets.orchestration.event_log",
+        "xgboost",
+        "tests.warmed",
+    ]
 )
 
 

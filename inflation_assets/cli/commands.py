@@ -15,6 +15,7 @@ import typer
 from inflation_assets.basics import months
 from inflation_assets.basics.errors import InputError
 from inflation_assets.runtime.progress import Reporter
+from inflation_assets.runtime.threads import keep_blas_to_one_thread
 from inflation_assets.settings import profiles
 from inflation_assets.settings.sections import MAX_HORIZON
 from inflation_assets.storage.home import DEMO_HOME, Home
@@ -293,6 +294,7 @@ def _horizons(text: str | None) -> list[int] | None:
 
 def main() -> None:
     gc.set_threshold(200_000)  # Imports and keys make millions of small objects, and hardly any cycles.
+    keep_blas_to_one_thread()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")
     try:

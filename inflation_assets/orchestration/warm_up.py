@@ -26,7 +26,7 @@ def compiling_ahead() -> Iterator[None]:
             compiler.kill()
 
 
-if __name__ == "__main__":
+def warm_up() -> None:
     import numpy as np
 
     from inflation_assets import boosted_forecasts, scan_test
@@ -36,4 +36,9 @@ if __name__ == "__main__":
     # In the order that a build needs them.
     boosted_forecasts(noise, noise[:, 0], noise[0], learning_rates=[0.1], tree_counts=[1])
     univariate_forecasts(noise[:, 0].copy(), ["100000"], 1, constrained=True, engine="fast")
-    scan_test(noise, draws=19)
+    for bootstrap in ("signs", "gaussian"):
+        scan_test(noise, draws=19, bootstrap=bootstrap)
+
+
+if __name__ == "__main__":
+    warm_up()

@@ -17,6 +17,7 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from inflation_assets.basics.errors import InputError
+from inflation_assets.runtime.threads import ONE_BLAS_THREAD
 
 Tag = TypeVar("Tag")
 Value = TypeVar("Value")
@@ -24,7 +25,7 @@ Value = TypeVar("Value")
 MOST_THREADS = 4
 """Each thread holds a few months of quotes in memory."""
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = ONE_BLAS_THREAD | {"OMP_NUM_THREADS": "1"}
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A real Dask scheduler and two worker processes, on loopback."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -50,6 +51,11 @@ def test_a_cluster_gives_the_local_results_though_a_worker_is_killed(built, clus
     assert_same_results(built, home)
 
 
+def without_limits(program):
+    environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
+    return subprocess.check_output([sys.executable, "-c", program], text=True, env=environment).strip()
+
+
 def test_one_worker_keeps_to_one_thread_though_a_fit_loads_scipy():
     program = """
 from inflation_assets.runtime.compute import Compute
@@ -57,7 +63,19 @@ def threads():
     import scipy.linalg, threadpoolctl
     return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
 print(*Compute(workers=1).map([("threads", threads)]))"""
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "('threads', 1)"
+    assert without_limits(program) == "('threads', 1)"
+
+
+def test_the_command_keeps_blas_to_one_thread():
+    program = """
+import contextlib, sys, numpy, threadpoolctl
+from inflation_assets.cli import main
+sys.argv = ["inflation-assets", "--help"]
+with contextlib.suppress(SystemExit):
+    main()
+import scipy.linalg
+print({pool["num_threads"] for pool in threadpoolctl.threadpool_info()})"""
+    assert without_limits(program).splitlines()[-1] == "{1}"
 
 
 def test_a_malformed_address_is_a_clear_error():
