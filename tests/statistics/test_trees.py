@@ -1,9 +1,12 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from inflation_assets import boosted_forecasts
+from inflation_assets.experts.trees import boosting
 from inflation_assets.experts.trees.engines import forecasts_by_columns
 from inflation_assets.experts.trees.families import NO_LANE, families_of
 
@@ -94,6 +97,21 @@ def test_kernel_equals_xgboost_over_long_paths():
 def test_kernel_equals_xgboost_after_its_memory_of_nodes_fills():
     random = np.random.default_rng(2)
     assert_engines_agree(random.normal(size=(121, 3)), 1e6 * random.normal(size=120), np.linspace(0.02, 0.3, 24), [250])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_subsets_that_lack_only_unused_columns_share_a_fit(seed):
+    random = np.random.default_rng(seed)
+    x, y = random.normal(size=(13, 25)).round(1), random.normal(size=12)
+    x[:, 20:] = x[:, :5]  # Copies lose every tie, until their originals are taken away.
+    subsets = [np.repeat([members >> group & 1 for group in range(5)], 5) > 0 for members in range(1, 32)]
+    with mock.patch.object(boosting, "forecast_paths", wraps=boosting.forecast_paths) as fitting:
+        fast, stock = (
+            list(forecasts_by_columns(x[:-1], y, x[-1], [0.01, 0.3], [1, 3], engine, subsets))
+            for engine in ("fast", "xgboost")
+        )
+    np.testing.assert_array_equal(fast, stock)
+    assert fitting.call_count <= 31 - 8
 
 
 def test_kernel_equals_xgboost_on_many_blocks_of_lanes_and_on_subsets_of_them():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from inflation_assets.basics.arrays import Array
+from inflation_assets.basics.arrays import Array, Mask
 from inflation_assets.experts.trees.lanes import MAX_ROWS, Lanes, Sorted, in_blocks, prefix
 from inflation_assets.experts.trees.search import NO_SPLIT, Moments, Search, best_split, new_search, sum_by_fours
 from inflation_assets.numerics.compiled import inner_kernel, kernel
@@ -19,16 +19,21 @@ class Scratch(NamedTuple):
     gradients: Array
     rows: Array
     pending: Array  # A stack of the nodes still to grow.
+    is_split: Mask  # [lane]: whether any tree has split on it.
 
 
-def forecast_paths(columns: Sorted, y_train: Array, rates: Array, trees: int) -> Array:
-    """The new row's forecast after each tree, as learning rates x trees. All inputs are float32."""
-    size = len(y_train)
-    scratch = Scratch(np.zeros(MAX_ROWS), np.empty(size, np.int64), np.empty(MAX_DEPTH + 1, PENDING))
+def forecast_paths(columns: Sorted, y_train: Array, rates: Array, trees: int, is_used: Mask) -> Array:
+    """The new row's forecast after each tree, as learning rates x trees. All inputs are float32.
+
+    The columns that any tree splits on are set in `is_used`.
+    """
+    size, is_split = len(y_train), np.zeros(len(columns.ranks), bool)
+    scratch = Scratch(np.zeros(MAX_ROWS), np.empty(size, np.int64), np.empty(MAX_DEPTH + 1, PENDING), is_split)
     mean = np.cumsum(y_train.astype(np.float64) / size)[-1]  # Summed in XGBoost's order.
     predictions = np.full((len(rates), size + 1), mean, np.float32)  # The last column is the new row.
     paths = np.empty((len(rates), trees), np.float32)
     _boost(new_search(in_blocks(columns), paths.size), scratch, y_train, rates, predictions, paths)
+    is_used[columns.columns[is_split]] = True
     return paths
 
 
@@ -62,7 +67,9 @@ def _add_tree(search: Search, scratch: Scratch, rate: np.float32, predictions: A
                 predictions[size] += leaf
             top -= 1
         else:
-            side_low, side_high, takes_new_row = _prefix(search.lanes, search.lists.splits[winner].cut)
+            cut = search.lists.splits[winner].cut
+            scratch.is_split[cut // MAX_ROWS] = True
+            side_low, side_high, takes_new_row = _prefix(search.lanes, cut)
             _push(pending, top, low & side_low, high & side_high, depth + 1, has_new_row and takes_new_row)
             top += 1
             _push(pending, top, low & ~side_low, high & ~side_high, depth + 1, has_new_row and not takes_new_row)

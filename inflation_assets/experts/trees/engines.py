@@ -71,9 +71,23 @@ def forecasts_by_columns(
             yield xgboost_forecasts(x[:, kept], y, new[kept], rates, counts)
         return
     columns = sort_columns(x, new, np.arange(len(y)) > 0 if follows is None else follows)
-    for subset in subsets:
-        paths = forecast_paths(columns if subset is None else columns.only(subset), y, rates, int(counts.max()))
-        yield paths[:, counts - 1].astype(np.float64)
+    masks = [np.ones(len(new), bool) if subset is None else subset for subset in subsets]
+    grids: dict[int, Floats] = {}
+    fits: list[tuple[int, int, Floats]] = []  # The columns given, and those split on.
+    for at in sorted(range(len(masks)), key=lambda at: -np.count_nonzero(masks[at])):
+        # Taking away columns that no tree split on changes no tree.
+        wanted = _bits(masks[at])
+        same = (grid for given, used, grid in fits if not (wanted & ~given or used & ~wanted))
+        if (grid := next(same, None)) is None:
+            some, is_used = columns if masks[at].all() else columns.only(masks[at]), np.zeros(len(new), bool)
+            grid = forecast_paths(some, y, rates, int(counts.max()), is_used)[:, counts - 1].astype(np.float64)
+            fits.append((wanted, _bits(is_used), grid))
+        grids[at] = grid
+    yield from (grids[at] for at in range(len(masks)))
+
+
+def _bits(mask: Mask) -> int:
+    return int.from_bytes(np.packbits(mask).tobytes())
 
 
 def xgboost_forecasts(x: Array, y: Array, new: Array, rates: Array, counts: Array, method: str = "hist") -> Floats:
