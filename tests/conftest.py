@@ -17,6 +17,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Long files go first, so that no worker is left alone with one at the end."""
+    folders = ("released", "operating", "building", "reading", "statistics")
+    items.sort(key=lambda item: folders.index(item.path.parent.name) if item.path.parent.name in folders else 0)
+
+
 def once_for_all_workers(tmp_path_factory, name, make):
     base = tmp_path_factory.getbasetemp()
     folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
