@@ -60,6 +60,9 @@ def compare(label: str, cell: Cell, *, with_others: bool) -> float:
     kernel()
     seconds, forecasts = cpu_seconds(kernel, repeats=5)
     print(f"{label}, {cell.x.shape[0]} x {cell.x.shape[1]}: kernel {seconds:.3f} s", flush=True)
+    order = np.random.default_rng(0).permutation(len(cell.y))
+    shuffled = partial(boosted_forecasts, cell.x[order], data[1][order], cell.x_new, **kernel.keywords)
+    print(f"  with the rows shuffled, so that no column is a lag: {cpu_seconds(shuffled, repeats=5)[0]:.3f} s")
     rivals = {"XGBoost hist": partial(kernel, engine="xgboost")}
     if with_others:
         rivals["XGBoost exact"] = partial(
