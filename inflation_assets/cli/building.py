@@ -37,6 +37,7 @@ def run(home: Home, **asked: Any) -> None:
             reporter.say(line)
         today, read = dt.date.today(), receipts.inputs(home, launch)
         warehouse = _build(home, launch, reporter, show=_show)
+        # The warning about an announcement still to come ends on its day, but a receipt lasts for the month.
         is_lasting = not any(day > today for day in warehouse.raw.announcements.query("~is_shipped").known_day)
         # Stamped before they are checked, so that damage is either found now or seen as a change next time.
         if read and is_lasting and (written := receipts.outputs(home, launch)) and is_finished(warehouse):

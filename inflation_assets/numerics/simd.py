@@ -1,4 +1,4 @@
-"""Vectors of 32 numbers for Numba kernels, and two bit counts.
+"""Vectors of numbers, 32 by default, for Numba kernels, and two bit counts.
 
 Numba vectorises only innermost loops, through memory. A `Vector` stays in registers across an outer loop.
 The code is generic LLVM, which each processor splits into the widest instructions it has.
@@ -18,7 +18,7 @@ _INDEX = ir.IntType(32)
 
 
 class Vector(types.Type):
-    count = WIDTH
+    count = WIDTH  # For types that Numba unpickles from an earlier release's cache, which have none.
 
     def __init__(self, dtype: Any, count: int = WIDTH) -> None:
         self.dtype, self.count = dtype, count

@@ -75,7 +75,7 @@ def forecasts_by_columns(
     grids: dict[int, Floats] = {}
     fits: list[tuple[int, int, Floats]] = []  # The columns given, and those split on.
     for at in sorted(range(len(masks)), key=lambda at: -np.count_nonzero(masks[at])):
-        # Taking away columns that no tree split on changes no tree.
+        # Taking away columns that no tree split on changes no tree. So a fit serves if used <= wanted <= given.
         wanted = _bits(masks[at])
         same = (grid for given, used, grid in fits if not (wanted & ~given or used & ~wanted))
         if (grid := next(same, None)) is None:
